@@ -1,0 +1,1 @@
+"""The built-in methods. They use only the public API of qbench, as any plugin does."""

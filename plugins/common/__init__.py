@@ -1,0 +1,1 @@
+"""Kernels that methods of several kinds share."""

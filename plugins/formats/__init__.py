@@ -1,0 +1,8 @@
+"""The built-in formats."""
+
+import qbench
+
+
+@qbench.hookimpl
+def qbench_formats() -> list[type]:
+    return []

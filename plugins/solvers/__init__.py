@@ -1,0 +1,8 @@
+"""The built-in solvers."""
+
+import qbench
+
+
+@qbench.hookimpl
+def qbench_solvers() -> list[type]:
+    return []

@@ -1,0 +1,65 @@
+"""Proven bounds for QUBO, with every method a plugin.
+
+The names here and those of `qbench.testing` are the public API; every other module is internal.
+Each is imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qbench.api import bound as bound
+    from qbench.api import grid as grid
+    from qbench.contracts import Budget as Budget
+    from qbench.contracts import Context as Context
+    from qbench.contracts import Dual as Dual
+    from qbench.contracts import Partitioner as Partitioner
+    from qbench.contracts import Relaxation as Relaxation
+    from qbench.contracts import Solution as Solution
+    from qbench.contracts import Solver as Solver
+    from qbench.contracts import Step as Step
+    from qbench.decomposition import decompose as decompose
+    from qbench.errors import InputError as InputError
+    from qbench.hooks import hookimpl as hookimpl
+    from qbench.instance import Instance as Instance
+    from qbench.lagrangean import Lagrangean as Lagrangean
+    from qbench.loading import Format as Format
+    from qbench.loading import Source as Source
+    from qbench.loading import load as load
+    from qbench.qubo import Qubo as Qubo
+    from qbench.record import Record as Record
+
+    __version__: str
+
+_HOMES = {
+    "api": ("bound", "grid"),
+    "contracts": (
+        "Budget", "Context", "Dual", "Partitioner", "Relaxation", "Solution", "Solver", "Step",
+    ),
+    "decomposition": ("decompose",),
+    "errors": ("InputError",),
+    "hooks": ("hookimpl",),
+    "instance": ("Instance",),
+    "lagrangean": ("Lagrangean",),
+    "loading": ("Format", "Source", "load"),
+    "qubo": ("Qubo",),
+    "record": ("Record",),
+}  # fmt: skip
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        value = import_module("importlib.metadata").version("qbench-qubo")
+    elif name in _HOME_OF:
+        value = getattr(import_module(f"qbench.{_HOME_OF[name]}"), name)
+    else:
+        raise AttributeError(f"module 'qbench' has no attribute {name!r}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,65 @@
+"""The result of one cell, in the user's own sense."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Status = Literal["optimal", "converged", "time-limit", "failed", "invalid"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """One relaxation's result on one instance. An axis that it does not use is None."""
+
+    instance: str
+    relaxation: str
+    partitioner: str | None = None
+    solver: str | None = None
+    dual: str | None = None
+    clusters: int | None = None  #: the non-empty ones
+    seed: int | None = None
+    sense: str = "max"
+    status: Status
+    bound: float | None = None
+    value: float | None = None  #: of the best solution found
+    best_known: float | None = None
+    seconds: float = 0.0
+    iterations: int = 0
+    reason: str | None = None  #: why the cell failed, is invalid or was stopped from outside
+    variables: int = 0
+    edges: int = 0
+    digest: str = ""  #: of the instance's content
+    clusters_asked: int | None = None  #: None for `auto`
+    time_limit: float | None = None
+    iteration_limit: int | None = None
+    cpu_seconds: float | None = None
+    peak_memory: int | None = None  #: bytes
+    solution: dict[Hashable, int] | None = field(default=None, repr=False)  #: by the user's labels
+    history: tuple[tuple[float, float], ...] = field(default=(), repr=False)  #: (seconds, bound)
+    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    log: str = field(default="", repr=False)
+
+    @property
+    def valid(self) -> bool:
+        """Whether the record has a bound that can be ranked."""
+        return self.bound is not None and self.status not in ("failed", "invalid")
+
+    @property
+    def gap(self) -> float | None:
+        """The bound's distance from the best-known value, in percent of that value."""
+        return gap(self.bound, self.best_known, self.sense)
+
+
+def gap(bound: float | None, reference: float | None, sense: str) -> float | None:
+    """(bound − reference) / |reference| in percent, signed so that a valid bound's is not negative.
+
+    A reference of 0 gives a gap only to the bound 0.
+    """
+    if bound is None or reference is None:
+        return None
+    distance = bound - reference if sense == "max" else reference - bound
+    if reference == 0:
+        return 0.0 if distance == 0 else None
+    return distance / abs(reference) * 100

@@ -1,0 +1,92 @@
+"""What the tests share: brute force, seeded random QUBOs and a way to run one cell in process."""
+
+import csv
+import math
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qbench
+from qbench import engine
+from qbench.registry import Registry
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+#: Third-party files, which are not part of the project.
+SHARED = ROOT.parent / "shared" / "data"
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="no ../shared/data beside the project"
+)
+
+STYLES = ("integer", "real", "negative", "positive", "huge", "tiny", "mixed")
+
+
+def random_qubo(seed, n, density=0.5, style="integer"):
+    """A seeded QUBO with coefficients in one of the STYLES."""
+    rng = np.random.default_rng(seed)
+    rows, cols = np.triu_indices(n, 1)
+    kept = rng.random(rows.size) < density
+    values = rng.uniform(-100, 100, n + kept.sum())
+    if style in ("integer", "negative", "positive"):
+        values = values.round()
+    if style in ("negative", "positive"):
+        values = np.abs(values) * (1 if style == "positive" else -1)
+        values[:n] *= -1
+    if style == "mixed":
+        values *= 10.0 ** rng.integers(-6, 9, values.size)
+    values *= {"huge": 1e17, "tiny": 1e-12}.get(style, 1)
+    return qbench.Qubo(values[:n], rows[kept], cols[kept], values[n:])
+
+
+def brute_force(qubo):
+    """The optimum, by listing every point."""
+    values = np.zeros(1)
+    matrix = qubo.adjacency().toarray()
+    for i in range(qubo.n):
+        field = np.array([qubo.linear[i]])
+        for j in range(i):
+            field = np.concatenate([field, field + matrix[i, j]])
+        values = np.concatenate([values, values + field])
+    near = np.flatnonzero(values >= values.max() - 2 * qubo.margin)[:64]
+    return max(qubo.value(int(code) >> np.arange(qubo.n) & 1) for code in near)
+
+
+@cache
+def registry():
+    return Registry()
+
+
+def run(
+    qubo, relaxation, *, time_limit=math.inf, iteration_limit=None, clusters=2, seed=0, **parts
+):
+    """The last state of one cell. `parts` may name the partitioner, solver and dual method."""
+    method = registry().get("relaxation", relaxation)
+    names = {"partitioner": "contiguous", "solver": "native", "dual": "guided", **parts}
+    used = {kind: registry().get(kind, name) for kind, name in names.items() if kind in method.uses}
+    task = engine.Task(
+        method,
+        clusters=min(clusters, qubo.n),
+        seed=seed,
+        time_limit=time_limit,
+        iteration_limit=iteration_limit,
+        **used,
+    )
+    for part in task.methods:
+        engine.warm_up(part)
+    return list(engine.run(qubo, task))[-1]
+
+
+def exact_bounds(column):
+    """The independently computed `roof`, `cg` or `sdp` bound of each GKA instance that has one."""
+    with (DATA / "exact-bounds.csv").open() as file:
+        return {row["name"]: float(row[column]) for row in csv.DictReader(file) if row[column]}
+
+
+def cli(*arguments, **options):
+    """Run the real command."""
+    command = [sys.executable, "-m", "qbench", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
