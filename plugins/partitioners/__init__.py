@@ -1,8 +1,12 @@
-"""The built-in partitioners."""
+"""The built-in partitioners. Each fills every cluster, with sizes that differ by one at most."""
 
 import qbench
+
+from .kernighan_lin import KernighanLin
+from .metis import Metis, MetisWeighted
+from .plain import Contiguous, Random
 
 
 @qbench.hookimpl
 def qbench_partitioners() -> list[type]:
-    return []
+    return [Metis, MetisWeighted, Random, Contiguous, KernighanLin]
