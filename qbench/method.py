@@ -3,18 +3,30 @@
 from __future__ import annotations
 
 import inspect
-import types
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from qbench.errors import InputError, unknown
+from qbench.options import declared, parse
+from qbench.quiet import stdout_to_stderr
 
 Kind = Literal["partitioner", "solver", "relaxation", "dual", "format"]
 KINDS: tuple[Kind, ...] = typing.get_args(Kind)
 
-_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+#: The one function of each kind.
+FUNCTIONS: Mapping[Kind, str] = {
+    "partitioner": "partition",
+    "solver": "solve",
+    "relaxation": "bounds",
+    "dual": "minimise",
+    "format": "read",
+}
+#: What a relaxation's `uses` may list.
+AXES = ("partitioner", "solver", "dual", "seed")
+#: What a plugin's code may raise without ending the program.
+PLUGIN_FAULTS = (Exception, SystemExit)
 
 
 @dataclass(frozen=True)
@@ -38,12 +50,14 @@ class Method:
 
     @property
     def summary(self) -> str:
-        return (inspect.getdoc(self.cls) or "").partition("\n")[0]
+        """The first line of the class's docstring, unless `dataclass` made that up."""
+        line = (inspect.getdoc(self.cls) or "").partition("\n")[0]
+        return "" if line.startswith(f"{self.cls.__name__}(") else line
 
     @property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
         """The options that the constructor declares."""
-        return inspect.signature(self.cls, eval_str=True).parameters
+        return declared(self.cls)
 
     @property
     def uses(self) -> frozenset[str]:
@@ -57,56 +71,37 @@ class Method:
 
     def configured(self, settings: list[str]) -> Method:
         """This method with `option=value` settings, parsed by the constructor's annotations."""
-        parameters, options = self.parameters, dict(self.options)
+        parameters, given = self.parameters, {}
         for setting in settings:
             key, equals, text = setting.partition("=")
             key = key.strip().replace("-", "_")
             if key not in parameters:
                 raise unknown(f"{self.name} option", key, parameters)
-            if not equals:
-                raise InputError(f"{self.name}: write {key}=VALUE")
-            options[key] = _parse(text.strip(), parameters[key], self.name)
+            if not equals or key in given:
+                raise InputError(f"{self.kind} {self.name}: write {key}=VALUE, and only once")
+            given[key] = parse(text.strip(), parameters[key], self.name)
+        options = {**self.options, **given}
+        for key, parameter in parameters.items():
+            if parameter.default is parameter.empty and key not in options:
+                raise InputError(
+                    f"{self.kind} {self.name} needs an option: {self.name}:{key}=VALUE"
+                )
         changed = {k: v for k, v in sorted(options.items()) if v != parameters[k].default}
         method = replace(self, options=changed)
-        try:
-            method.build()
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{self.kind} {method.label}: {error}") from error
+        if changed:
+            method._try_options()
         return method
 
     def build(self) -> Any:
         """A new object of the method's class."""
         return self.cls(**self.options)
 
-
-def _parse(text: str, parameter: inspect.Parameter, method: str) -> Any:
-    declared = parameter.annotation
-    if declared is parameter.empty:
-        declared = type(parameter.default)
-    is_union = typing.get_origin(declared) in (typing.Union, types.UnionType)
-    members = typing.get_args(declared) if is_union else (declared,)
-    if type(None) in members and text.lower() == "none":
-        return None
-    expected = []
-    for member in members:
-        if typing.get_origin(member) is Literal:
-            choices = {str(choice): choice for choice in typing.get_args(member)}
-            if text in choices:
-                return choices[text]
-            expected += list(choices)
-        elif member is bool:
-            if text.lower() in _BOOLEANS:
-                return _BOOLEANS[text.lower()]
-            expected += ["true", "false"]
-        elif member in (int, float):
-            try:
-                if text.lower().lstrip("+-") != "nan":
-                    return member(text)
-            except ValueError:
-                pass
-            expected.append("an integer" if member is int else "a number")
-        elif member is not type(None):
-            return text
-    if not expected:
-        return text
-    raise InputError(f"{method} option {parameter.name} is {text!r}; give {' or '.join(expected)}")
+    def _try_options(self) -> None:
+        try:
+            with stdout_to_stderr():
+                self.build()
+        except (TypeError, ValueError, AssertionError) as error:
+            reason = " ".join(str(error).split()) or "these options are refused"
+            raise InputError(f"{self.kind} {self.label}: {reason}") from error
+        except PLUGIN_FAULTS:
+            pass  # no fault of the options: each cell of the method will fail with it, and log it

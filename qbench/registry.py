@@ -1,42 +1,47 @@
-"""Finds the plugins and looks their methods up by name."""
+"""Gathers the plugins' methods and looks them up by name.
+
+A fault costs the least that it can: a bad class only itself, a bad hook only its own methods.
+"""
 
 from __future__ import annotations
 
-import importlib.util
-import sys
+import os
 from collections.abc import Iterable
-from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
 import pluggy
 
-from qbench import hooks
+from qbench import discovery, hooks
+from qbench.discovery import Plugin, describe
 from qbench.errors import InputError, unknown
-from qbench.method import KINDS, Kind, Method
+from qbench.method import KINDS, PLUGIN_FAULTS, Kind, Method
+from qbench.quiet import stdout_to_stderr
+
+DISABLE_VARIABLE = "QBENCH_DISABLE_PLUGINS"
 
 
 class Registry:
-    """The methods of the installed plugins and of the Python `files`."""
+    """The methods of the installed plugins and of the Python `files`.
 
-    def __init__(self, files: Iterable[str | Path] = ()) -> None:
-        self.files = tuple(Path(file).resolve() for file in files)
+    `disabled` and the environment variable name plugins, or whole packages, that are not even
+    imported. `problems` has a line for each fault found, and `switched_off` the plugins left out.
+    """
+
+    def __init__(self, files: Iterable[str | Path] = (), disabled: Iterable[str] = ()) -> None:
+        self.files = tuple(dict.fromkeys(Path(file).expanduser().resolve() for file in files))
+        self.disabled = _names(disabled)
         self.problems: list[str] = []
         self.manager = pluggy.PluginManager("qbench")
         self.manager.add_hookspecs(hooks)
         self._methods: dict[Kind, dict[str, Method]] = {kind: {} for kind in KINDS}
-        for point in entry_points(group="qbench"):
-            assert point.dist is not None
-            try:
-                self._add(point.load(), point.name, point.dist.name, point.dist.version)
-            except Exception as error:
-                self.problems.append(f"plugin {point.name}: {error!r}")
-        for file in self.files:
-            spec = importlib.util.spec_from_file_location(f"qbench_local_{file.stem}", file)
-            if not file.is_file() or spec is None or spec.loader is None:
-                raise InputError(f"plugin {file}: no such Python file")
-            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            self._add(module, str(file), file.name, "local")
+        self._refused: dict[tuple[Kind, str], str] = {}
+        plugins = [*discovery.installed(), *map(discovery.local, self.files)]
+        self.switched_off = self._unwanted(plugins)
+        with stdout_to_stderr():
+            for plugin in plugins:
+                if plugin not in self.switched_off:
+                    self._load(plugin)
 
     def methods(self, kind: Kind) -> list[Method]:
         """Every method of one kind, with default options."""
@@ -44,21 +49,87 @@ class Registry:
 
     def get(self, kind: Kind, text: str) -> Method:
         """The method that `name:option=value:…` describes."""
-        name, *settings = text.strip().split(":")
-        if name not in self._methods[kind]:
-            raise unknown(kind, name, self._methods[kind])
-        return self._methods[kind][name].configured(settings)
+        name, *settings = (part.strip() for part in text.split(":"))
+        if name in self._methods[kind]:
+            return self._methods[kind][name].configured(settings)
+        if (kind, name) in self._refused:
+            raise InputError(self._refused[kind, name])
+        error = unknown(kind, name, self._methods[kind])
+        if self.problems or self.switched_off:
+            raise InputError(f"{error} (`qbench plugins list` names the plugins that are left out)")
+        raise error
 
     def expand(self, kind: Kind, text: str) -> list[Method]:
-        """Like `get`, but a family's name, such as `x`, stands for every method named `x-…`."""
+        """Like `get`, but a family's name, such as `x`, stands for its methods, named `x-…`."""
         name, colon, settings = text.strip().partition(":")
-        family = [other for other in self._methods[kind] if other.startswith(f"{name}-")]
-        if name in self._methods[kind] or not family:
-            return [self.get(kind, text)]
-        return [self.get(kind, member + colon + settings) for member in family]
+        family = [] if name in self._methods[kind] else self._family(kind, name)
+        members = [method.name + colon + settings for method in family]
+        return [self.get(kind, member) for member in members or [text]]
 
-    def _add(self, plugin: object, name: str, package: str, version: str) -> None:
-        self.manager.register(plugin, name)
+    def _family(self, kind: Kind, name: str) -> list[Method]:
+        """Two or more methods of one package, so that installing another changes no command."""
+        named = [method for method in self.methods(kind) if method.name.startswith(f"{name}-")]
+        family = [method for method in named if method.package == named[0].package]
+        return family if len(family) > 1 else []
+
+    def _unwanted(self, plugins: list[Plugin]) -> list[Plugin]:
+        names = (*self.disabled, *_names([os.environ.get(DISABLE_VARIABLE, "")]))
+        for name in names:
+            if not any(plugin.answers_to(name) for plugin in plugins):
+                error = unknown("plugin", name, dict.fromkeys(plugin.name for plugin in plugins))
+                if name in self.disabled:
+                    raise error
+                self.problems.append(f"{DISABLE_VARIABLE}: {error}")
+        return [plugin for plugin in plugins if any(map(plugin.answers_to, names))]
+
+    def _load(self, plugin: Plugin) -> None:
+        try:
+            module = plugin.load()
+        except PLUGIN_FAULTS as error:
+            if plugin.file is not None:
+                raise  # the user asked for this very file
+            self._report(plugin, f"it does not import: {describe(error)}")
+            return
+        try:
+            for fault in discovery.hook_faults(module, self.manager):
+                self._report(plugin, fault)
+            self.manager.register(module, str(plugin))
+        except PLUGIN_FAULTS as error:
+            self._report(plugin, f"its hooks are refused: {describe(error)}")
+            return
         for kind in KINDS:
-            for cls in getattr(plugin, f"qbench_{kind}s", list)():
-                self._methods[kind][cls.name] = Method(kind, cls, package, version)
+            for hook in getattr(self.manager.hook, f"qbench_{kind}s").get_hookimpls():
+                if hook.plugin is module:
+                    for cls in self._call(hook, plugin, kind):
+                        self._add(cls, plugin, kind)
+
+    def _call(self, hook: pluggy.HookImpl, plugin: Plugin, kind: Kind) -> list[object]:
+        try:
+            given = hook.function()
+            if isinstance(given, Iterable) and not isinstance(given, str):
+                return list(given)
+            self._report(plugin, f"qbench_{kind}s returned {given!r:.60}; return a list of classes")
+        except PLUGIN_FAULTS as error:
+            self._report(plugin, f"qbench_{kind}s raised {describe(error)}")
+        return []
+
+    def _add(self, cls: Any, plugin: Plugin, kind: Kind) -> None:
+        if fault := discovery.class_fault(cls, kind) or self._clash(kind, cls.name, plugin):
+            self._report(plugin, fault)
+            self._refused.setdefault((kind, str(getattr(cls, "name", ""))), self.problems[-1])
+        else:
+            self._methods[kind][cls.name] = Method(kind, cls, plugin.package, plugin.version)
+
+    def _clash(self, kind: Kind, name: str, plugin: Plugin) -> str | None:
+        owners = [method for method in self._family(kind, name) if method.package != plugin.package]
+        if owner := self._methods[kind].get(name, owners[0] if owners else None):
+            return f"the {kind} name {name!r} is already in use by {owner.package}; choose another"
+        return None
+
+    def _report(self, plugin: Plugin, fault: str) -> None:
+        self.problems.append(f"plugin {plugin}: {fault}")
+
+
+def _names(lists: Iterable[str]) -> tuple[str, ...]:
+    """The names in some comma lists."""
+    return tuple(name.strip() for text in lists for name in text.split(",") if name.strip())

@@ -1,0 +1,35 @@
+"""Keeps what a plugin prints away from standard output, which may be carrying JSON."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+
+_STDOUT, _STDERR = 1, 2
+_one_at_a_time = threading.RLock()
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Divert `print`, and also what compiled code and child processes write."""
+    with _one_at_a_time, ExitStack() as undo:
+        _flush()
+        with suppress(OSError):  # a stream is closed
+            saved = os.dup(_STDOUT)
+            undo.callback(os.close, saved)
+            undo.callback(os.dup2, saved, _STDOUT)
+            os.dup2(_STDERR, _STDOUT)
+        undo.callback(_flush)
+        undo.enter_context(redirect_stdout(sys.stderr))
+        yield
+
+
+def _flush() -> None:
+    if sys.__stdout__ is not None and not sys.__stdout__.closed:
+        sys.__stdout__.flush()
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
