@@ -1,0 +1,29 @@
+"""The roof dual: the LP relaxation of the linearisation, the paper's (3)–(7)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import qbench
+
+
+class Roof:
+    """Roof duality: the LP of the linearisation, by one maximum flow."""
+
+    name = "roof"
+    libraries = ("numba",)
+
+    def warm_up(self) -> None:
+        from ..common import roof, tabu
+
+        roof.warm_up()
+        tabu.warm_up()
+
+    def bounds(self, qubo: qbench.Qubo, context: qbench.Context) -> Iterator[qbench.Step]:
+        from ..common import roof, tabu
+
+        dual = roof.roof_dual(qubo)
+        rounded = (dual.point == 1).astype(np.int8)
+        yield qbench.Step(dual.bound, rounded, iterations=0)
+        if context.budget.remaining:
+            yield qbench.Step(x=tabu.search(qubo, start=rounded), iterations=0)
