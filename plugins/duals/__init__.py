@@ -1,8 +1,10 @@
-"""The built-in duals."""
+"""The built-in dual methods."""
 
 import qbench
+
+from .subgradient import Subgradient
 
 
 @qbench.hookimpl
 def qbench_duals() -> list[type]:
-    return []
+    return [Subgradient]

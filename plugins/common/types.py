@@ -1,0 +1,8 @@
+"""The array types of the built-in methods."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Point = NDArray[np.int8]

@@ -1,0 +1,77 @@
+"""The paper's scheme: solve every subproblem, take Polyak's step, halve its factor on stalling.
+
+The step aims at the best solution that the method has found itself. The paper gives no constants,
+so the defaults here are ours.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+import qbench
+
+from .certify import certify
+
+#: The method has converged when the step factor has shrunk to this.
+LAST_FACTOR = 1e-3
+#: One iteration gets at most this share of the time, so that slow solves still leave some steps.
+ITERATION_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Subgradient:
+    """The paper's subgradient method, with the solver at every step."""
+
+    name = "subgradient"
+    libraries = ("numpy", "scipy", "numba")
+
+    factor: float = 1.0  #: the first step, as a multiple of Polyak's
+    patience: int = 20  #: the steps without a better bound after which the factor is halved
+
+    def __post_init__(self) -> None:
+        if not 0 < self.factor <= 2:
+            raise ValueError("factor must be above 0 and at most 2")
+        if self.patience < 1:
+            raise ValueError("patience must be 1 or more")
+
+    def warm_up(self) -> None:
+        from ..common import tabu
+
+        tabu.warm_up()
+
+    def minimise(
+        self, problem: qbench.Lagrangean, solver: qbench.Solver, budget: qbench.Budget, seed: int
+    ) -> Iterator[qbench.Step]:
+        from ..common import tabu
+
+        qubo, multipliers, points = problem.qubo, np.zeros(problem.size), None
+        incumbent = tabu.search(qubo, seed)
+        target = qubo.value(incumbent)
+        factor, least, stalled = self.factor, np.inf, 0
+        allowance = budget.seconds * ITERATION_SHARE if problem.size else budget.seconds
+        for iteration in count(1):
+            seconds = budget.remaining if budget.iterations else min(budget.remaining, allowance)
+            proof = certify(problem, multipliers, solver, seconds, points)
+            points = proof.points
+            if qubo.value(voted := problem.point(points)) > target:
+                incumbent, target = voted, qubo.value(voted)
+            bound = qubo.tighten(proof.bound, target)
+            yield qbench.Step(bound, incumbent, iterations=iteration, unfinished=not proof.exact)
+
+            least, stalled = (proof.value, 0) if proof.value < least else (least, stalled + 1)
+            if stalled >= self.patience:
+                factor, stalled = factor / 2, 0
+            slope = problem.subgradient(points)
+            slope[(slope > 0) & (multipliers <= problem.lower)] = 0
+            slope[(slope < 0) & (multipliers >= problem.upper)] = 0
+            if budget.spent(iteration) or bound <= target or factor < LAST_FACTOR:
+                return
+            if slope.any():
+                step = factor * max(proof.value - target, 0) / (slope @ slope)
+                multipliers = problem.project(multipliers - step * slope)
+            elif proof.exact or seconds >= budget.remaining:
+                return
+            else:  # nowhere to go, so the solver may have all the time that is left
+                allowance = budget.seconds
