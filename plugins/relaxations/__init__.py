@@ -2,7 +2,13 @@
 
 import qbench
 
+from .cg import ChvatalGomory
+from .decl import Decl1, Decl2, Decl3
+from .direct import Direct
+from .roof import Roof
+from .sdp import Sdp, SdpCuts
+
 
 @qbench.hookimpl
 def qbench_relaxations() -> list[type]:
-    return []
+    return [Roof, ChvatalGomory, Decl1, Decl2, Decl3, Direct, Sdp, SdpCuts]

@@ -2,7 +2,11 @@
 
 import qbench
 
+from .cpsat import CpSat
+from .native import Native
+from .scip import Scip
+
 
 @qbench.hookimpl
 def qbench_solvers() -> list[type]:
-    return []
+    return [Native, CpSat, Scip]

@@ -1,0 +1,6 @@
+class ChvatalGomory:
+    """Placeholder."""
+
+    name = "cg"
+
+

@@ -1,0 +1,12 @@
+class Sdp:
+    """Placeholder."""
+
+    name = "sdp"
+
+
+class SdpCuts:
+    """Placeholder."""
+
+    name = "sdp-cuts"
+
+

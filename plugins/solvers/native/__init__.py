@@ -1,0 +1,6 @@
+class Native:
+    """Placeholder."""
+
+    name = "native"
+
+
