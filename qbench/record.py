@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 Status = Literal["optimal", "converged", "time-limit", "failed", "invalid"]
@@ -34,6 +35,7 @@ class Record:
     clusters_asked: int | None = None  #: None for `auto`
     time_limit: float | None = None
     iteration_limit: int | None = None
+    memory_limit: int | None = None  #: bytes
     cpu_seconds: float | None = None
     peak_memory: int | None = None  #: bytes
     solution: dict[Hashable, int] | None = field(default=None, repr=False)  #: by the user's labels
@@ -49,7 +51,19 @@ class Record:
     @property
     def gap(self) -> float | None:
         """The bound's distance from the best-known value, in percent of that value."""
-        return gap(self.bound, self.best_known, self.sense)
+        return gap(self.bound, self.best_known, self.sense) if self.valid else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields and the gap as JSON takes them, so with the solution's labels as text."""
+        plain: dict[str, Any] = {}
+        for name in (declared.name for declared in fields(self)):
+            plain[name] = getattr(self, name)
+            if name == "best_known":
+                plain["gap"] = self.gap
+        if self.solution is not None:
+            plain["solution"] = {str(label): value for label, value in self.solution.items()}
+        plain["history"] = [list(point) for point in self.history]
+        return plain
 
 
 def gap(bound: float | None, reference: float | None, sense: str) -> float | None:
@@ -62,4 +76,5 @@ def gap(bound: float | None, reference: float | None, sense: str) -> float | Non
     distance = bound - reference if sense == "max" else reference - bound
     if reference == 0:
         return 0.0 if distance == 0 else None
-    return distance / abs(reference) * 100
+    percent = distance / abs(reference) * 100
+    return percent if math.isfinite(percent) else None
