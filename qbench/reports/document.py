@@ -1,0 +1,94 @@
+"""A report in no particular format. All its text is plain, and each format escapes all of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+#: Rows of plain values under field names: a table as CSV and JSON give it.
+Data = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`mark` is a sign or a letter that a note explains."""
+
+    text: str = ""
+    bold: bool = False
+    mark: str = ""
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Neighbours of one `group` stand under its name. Text is set `left`, and numbers right."""
+
+    text: str
+    group: str = ""
+    left: bool = False
+
+    @property
+    def flat(self) -> str:
+        return f"{self.group}: {self.text}" if self.group else self.text
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows in `bands` with a rule between. A table cut to fit repeats its first `fixed` columns."""
+
+    headings: list[Heading]
+    bands: list[list[list[Cell]]]
+    fixed: int = 1
+
+    @property
+    def rows(self) -> list[list[Cell]]:
+        return [row for band in self.bands for row in band]
+
+    def only(self, columns: list[int]) -> Table:
+        """The fixed columns and those given."""
+        kept = [*range(self.fixed), *columns]
+        bands = [[[row[i] for i in kept] for row in band] for band in self.bands]
+        return Table([self.headings[i] for i in kept], bands, self.fixed)
+
+    def marked(self) -> list[bool]:
+        """For each column, whether it must leave room for marks to keep its digits in line."""
+        rows = self.rows
+        return [any(row[i].mark for row in rows) for i in range(len(self.headings))]
+
+
+@dataclass(frozen=True)
+class Notes:
+    """A list, each item under the mark that it explains, or under none."""
+
+    items: list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A plot. `stem` is the path of its files within the report's folder, less the extension."""
+
+    stem: str
+    caption: str
+    svg: bytes
+    pdf: bytes
+
+
+Block = str | Table | Notes | Code | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block]
+    data: dict[str, Data] = field(default_factory=dict)
+
+
+def printable(text: str) -> str:
+    """The text on one line, with an escape in place of each character that cannot be shown."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)

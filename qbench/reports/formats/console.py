@@ -1,0 +1,100 @@
+"""The table of gaps for a terminal, cut into as many parts as its width needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, RenderResult
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from qbench.reports.document import Cell, Table, printable
+
+#: The whole catalogue fits. More would scroll away unread, and rich is slow over thousands.
+MOST_ROWS = 130
+MOST_NOTES = 20
+#: What a terminal without bold shows for it.
+BEST_MARK = "*"
+_ASCII = str.maketrans({"†": "+", "±": "+-", "–": "-"})
+
+
+@dataclass(frozen=True)
+class ConsoleTable:
+    """A rich renderable. The last band of `table` is its footer."""
+
+    table: Table
+    notes: list[tuple[str, str]]
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        def text(words: str, style: str = "") -> Text:
+            words = printable(words)
+            if options.ascii_only:
+                words = words.translate(_ASCII).encode("ascii", "backslashreplace").decode()
+            return Text(words, style)
+
+        if not self.table.bands[1:]:
+            yield text("No cell has finished.")
+            return
+        starred = console.color_system is None
+        table = _aligned(_shortened(self.table), starred)
+        yield text(f"Gaps in percent, the best of each row {'starred' if starred else 'in bold'}")
+        for part in _parts(table, options.max_width):
+            shown = RichTable(box=box.HORIZONTALS, show_edge=False, padding=0)
+            for heading, width in zip(part.headings, _widths(part), strict=True):
+                justify = "left" if heading.left else "right"
+                shown.add_column(
+                    text(heading.text), justify=justify, overflow="fold", max_width=width
+                )  # type: ignore[arg-type]
+            for band in part.bands:
+                for row in band:
+                    shown.add_row(*(text(cell.text, "bold" * cell.bold) for cell in row))
+                shown.add_section()
+            yield Text()
+            yield shown
+        yield Text()
+        for mark, note in self.notes[:MOST_NOTES]:
+            yield text(f"{mark} {note}".strip(), "dim")
+        if self.notes[MOST_NOTES:]:
+            yield text(f"{len(self.notes) - MOST_NOTES} more notes are in the report.", "dim")
+
+
+def _shortened(table: Table) -> Table:
+    *rows, footer = table.rows
+    if rows[MOST_ROWS:]:
+        rest = [Cell(f"{len(rows) - MOST_ROWS} more"), *(Cell() for _ in footer[1:])]
+        rows = [*rows[:MOST_ROWS], rest]
+    return replace(table, bands=[rows, [footer]])
+
+
+def _aligned(table: Table, starred: bool) -> Table:
+    """The table with its marks in its text. They lead, so that the digits stay in line."""
+
+    def cell(cell: Cell) -> Cell:
+        marks = BEST_MARK * (cell.bold and starred) + cell.mark
+        return Cell(f"{marks} {cell.text}" if marks else cell.text, cell.bold)
+
+    return replace(table, bands=[[list(map(cell, row)) for row in band] for band in table.bands])
+
+
+def _widths(table: Table) -> list[int]:
+    """Each column's width, with a space to spare and its heading broken between words."""
+    columns = zip(table.headings, zip(*table.rows, strict=True), strict=True)
+    return [
+        1 + max(map(cell_len, [*heading.text.split(), *(printable(cell.text) for cell in column)]))
+        for heading, column in columns
+    ]
+
+
+def _parts(table: Table, room: int) -> Iterator[Table]:
+    widths = [width + 1 for width in _widths(table)]
+    room -= sum(widths[: table.fixed]) - 1
+    columns: list[int] = []
+    for index in range(table.fixed, len(widths)):
+        if columns and sum(widths[i] for i in (*columns, index)) > room:
+            yield table.only(columns)
+            columns = []
+        columns.append(index)
+    yield table.only(columns)

@@ -1,0 +1,91 @@
+"""The paper's experiment and printed figures, and what the catalogue knows of an instance.
+
+All of it is read from `qbench_instances`, since the core knows no method by name.
+"""
+
+from __future__ import annotations
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from qbench import catalogue
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of the paper's table. With a `family`, it is the best of that family's members."""
+
+    key: str
+    title: str
+    relaxation: str
+    seconds: float
+    partitioner: str | None = None
+    family: str | None = None
+
+    def covers(self, relaxation: str) -> bool:
+        """Whether the relaxation, with whatever options, is this column's."""
+        name = relaxation.partition(":")[0]
+        return name.startswith(f"{self.family}-") if self.family else name == self.relaxation
+
+    def printed(self, instance: str) -> float | None:
+        """The gap that the paper prints, unless it leaves the cell blank."""
+        text = catalogue.table("table1")[instance][self.key]
+        return float(text) if text else None
+
+
+@dataclass(frozen=True)
+class Listing:
+    """An instance's place in the catalogue. `density` is its generator's, in percent."""
+
+    position: int
+    family: str
+    density: float
+    in_paper: bool
+    clusters: int | None  #: the paper's count
+
+
+@cache
+def facts() -> dict[str, Any]:
+    """The content of paper.toml."""
+    return tomllib.loads(files("qbench_instances").joinpath("paper.toml").read_text("utf-8"))
+
+
+@cache
+def columns() -> tuple[Column, ...]:
+    """The paper's columns, from left to right."""
+    return tuple(Column(key, **fields) for key, fields in facts()["columns"].items())
+
+
+def column_of(relaxation: str, partitioner: str | None) -> Column | None:
+    """The paper's column for these methods, if it has one."""
+    name = partitioner and partitioner.partition(":")[0]
+    return next((c for c in columns() if c.covers(relaxation) and c.partitioner == name), None)
+
+
+def erratum(instance: str, column: str) -> str | None:
+    """Why the paper's cell is wrong, if it is."""
+    wrong = (e for e in facts()["errata"] if e["column"] == column and instance in e["instances"])
+    return next((erratum["reason"] for erratum in wrong), None)
+
+
+def listing(name: str, digest: str) -> Listing | None:
+    """The catalogue's entry of that name, provided that the content is the same too."""
+    table = catalogue.table("catalogue")
+    if name not in table or _digest(name) != digest:
+        return None
+    printed = catalogue.table("table1").get(name, {})
+    return Listing(
+        position=list(table).index(name),
+        family=next(suite for suite in facts()["classes"] if name in catalogue.suites()[suite]),
+        density=100 * float(table[name]["density"]),
+        in_paper=bool(printed),
+        clusters=int(printed["clusters"]) if printed.get("clusters") else None,
+    )
+
+
+@cache
+def _digest(name: str) -> str:
+    return catalogue.instance(name).digest

@@ -1,0 +1,1 @@
+"""What a report says: each module turns results into sections of a document."""

@@ -1,0 +1,79 @@
+"""Numbers and table cells, worded the same way in every section."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from itertools import groupby
+
+from qbench.reports.document import Cell
+from qbench.reports.results import BOUND_DIGITS, GAP_DECIMALS, Column, Entry, Row, mean, spread
+
+LIMIT_MARK = "†"
+BLANK = Cell("–")
+#: A sentence names so many things, and counts the rest.
+MOST_NAMED = 12
+
+
+def gap_text(gap: float) -> str:
+    return f"{gap:z.{GAP_DECIMALS}f}" if abs(gap) < 1e9 else f"{gap:.3g}"
+
+
+def bound_text(bound: float) -> str:
+    return f"{bound:z.{BOUND_DIGITS}g}"
+
+
+def seconds_cell(seconds: float | None) -> Cell:
+    return BLANK if seconds is None else Cell(f"{seconds:.{3 if seconds < 0.1 else 2}f}")
+
+
+def entry_cell(row: Row, column: Column, bold: bool = False, *, as_bound: bool = False) -> Cell:
+    """The gap, or in brackets the bound that has none, with its spread and what went wrong."""
+    entry = row.entries.get(column)
+    if entry is None:
+        return BLANK
+    if not entry.valid:
+        return Cell(", ".join(_faults(entry)))
+    if as_bound:
+        text = _mean_text(entry.bounds, bound_text)
+    elif entry.gaps:
+        text = _mean_text(entry.gaps, gap_text)
+    else:
+        text = f"[{_mean_text(entry.bounds, bound_text)}]"
+    asides = [entry.records[0].relaxation] if column.setups[1:] else []
+    asides += [f"{n} of {len(entry.records)} {fault}" for fault, n in _faults(entry).items()]
+    if asides:
+        text += f" ({', '.join(asides)})"
+    return Cell(text, bold, LIMIT_MARK if entry.limited else "")
+
+
+def mean_seconds(rows: list[Row], column: Column) -> float | None:
+    times = (row.entries[column].seconds for row in rows if column in row.entries)
+    return mean([seconds for seconds in times if seconds is not None])
+
+
+def by_class(rows: list[Row]) -> list[list[Row]]:
+    return [list(band) for _, band in groupby(rows, lambda row: row.family)]
+
+
+def listed(names: Iterable[str]) -> str:
+    """Some names for a sentence."""
+    names = list(dict.fromkeys(names))
+    rest = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _mean_text(values: list[float], text: Callable[[float], str]) -> str:
+    centre, deviation = sum(values) / len(values), spread(values)
+    if deviation is None:
+        return text(centre)
+    return f"{text(centre)} ± {text(deviation) if text is gap_text else f'{deviation:.3g}'}"
+
+
+def _faults(entry: Entry) -> Counter[str]:
+    statuses = (record.status for record in entry.records if not record.valid)
+    return Counter(status if status in ("failed", "invalid") else "no bound" for status in statuses)

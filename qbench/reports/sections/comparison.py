@@ -1,0 +1,175 @@
+"""The paper's gaps beside ours, for the cells that it has a like of."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from string import ascii_lowercase
+
+from qbench.reports import paper
+from qbench.reports.document import Cell, Data, Heading, Notes, Section, Table
+from qbench.reports.results import GAP_DECIMALS, Column, Results, Row
+from qbench.reports.sections import cells
+
+#: How one of our cells can stand to the paper's.
+VERDICTS = ("better", "equal", "worse", "paper blank", "paper wrong", "not ranked")
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One of our cells and the paper's."""
+
+    row: Row
+    ours: Column
+    theirs: paper.Column
+
+    @property
+    def printed(self) -> float | None:
+        return self.theirs.printed(self.row.records[0].instance)
+
+    @property
+    def erratum(self) -> str | None:
+        return paper.erratum(self.row.records[0].instance, self.theirs.key)
+
+    @property
+    def verdict(self) -> str:
+        entry = self.row.entries[self.ours]
+        if not entry.ranked or entry.gap is None:
+            return "not ranked"
+        if self.erratum:
+            return "paper wrong"
+        if self.printed is None:
+            return "paper blank"
+        ours = round(entry.gap, GAP_DECIMALS)
+        return "better" if ours < self.printed else "equal" if ours == self.printed else "worse"
+
+
+def comparison(results: Results) -> Section | None:
+    """The section, if any cell of `results` (laid out as the paper's) is one that the paper has."""
+    pairs = {
+        (row, column): Pair(row, column, theirs)
+        for row in results.rows
+        for column in row.entries
+        if (theirs := _counterpart(row, column))
+    }
+    if not pairs:
+        return None
+    used = {column: pair.theirs for (_, column), pair in pairs.items()}
+    groups = {
+        theirs: ours
+        for theirs in paper.columns()
+        if (ours := [column for column in results.columns if used.get(column) == theirs])
+    }
+    marks: dict[str, str] = {}
+    table = _side_by_side(pairs, groups, marks)
+    notes = [(mark, reason) for reason, mark in marks.items()]
+    notes += [("", remark["text"]) for remark in paper.facts()["remarks"] if _bears(remark, pairs)]
+    counts = [_counts(list(pairs.values()), column) for ours in groups.values() for column in ours]
+    blocks = [
+        "Against Table 1 of Mauri and Lorena's paper on Lagrangean decompositions for the "
+        "unconstrained binary quadratic problem, to its two decimals. " + paper.facts()["times"],
+        _counts_table(counts),
+        "Gaps in percent, with the better of two unequal ones in bold.",
+        table,
+        Notes(notes),
+    ]
+    data = {"paper": _data(list(pairs.values())), "paper-counts": counts}
+    return Section("Comparison with the paper", [*blocks], data)
+
+
+def _counterpart(row: Row, column: Column) -> paper.Column | None:
+    """The paper's column, for its own instance and, where it gives one, its own cluster count."""
+    setup, listing = column.setups[0], row.listing
+    if listing is None or not listing.in_paper or row.found:
+        return None
+    if listing.clusters and setup.clusters_asked not in (None, listing.clusters):
+        return None
+    return setup.paper_column
+
+
+def _side_by_side(
+    pairs: dict[tuple[Row, Column], Pair],
+    groups: dict[paper.Column, list[Column]],
+    marks: dict[str, str],
+) -> Table:
+    """The table of both gaps. `marks` gains a letter for each erratum in it."""
+
+    def mark(reason: str | None) -> str:
+        return marks.setdefault(reason, ascii_lowercase[len(marks)]) if reason else ""
+
+    def line(row: Row) -> list[Cell]:
+        name = row.records[0].instance
+        line = [Cell(row.name, mark=mark(paper.erratum(name, "density")))]
+        for theirs, ours in groups.items():
+            verdicts = {c: pairs[row, c].verdict for c in ours if (row, c) in pairs}
+            printed, ahead = theirs.printed(name), set(verdicts.values()) == {"worse"}
+            text = cells.BLANK.text if printed is None else cells.gap_text(printed)
+            line.append(Cell(text, ahead, mark(paper.erratum(name, theirs.key))))
+            line += [
+                cells.entry_cell(row, c, verdicts[c] == "better") if c in verdicts else cells.BLANK
+                for c in ours
+            ]
+        return line
+
+    headings = [Heading("instance", left=True)]
+    for theirs, ours in groups.items():
+        names = [column.name for column in ours] if ours[1:] else ["ours"]
+        headings += [Heading(name, theirs.title) for name in ("paper", *names)]
+    rows = list(dict.fromkeys(row for row, _ in pairs))
+    return Table(headings, [[line(row) for row in band] for band in cells.by_class(rows)])
+
+
+def _bears(remark: dict[str, list[str]], pairs: dict[tuple[Row, Column], Pair]) -> bool:
+    return any(
+        fnmatchcase(pair.row.records[0].instance, pattern)
+        for pair in pairs.values()
+        if pair.theirs.key in remark["columns"]
+        for pattern in remark["instances"]
+    )
+
+
+def _counts(pairs: list[Pair], column: Column) -> dict[str, str | float | None]:
+    own = [pair for pair in pairs if pair.ours is column]
+    tally = Counter(pair.verdict for pair in own)
+    return {
+        "paper_column": own[0].theirs.title,
+        "method": column.name,
+        **{verdict.replace(" ", "_"): tally[verdict] for verdict in VERDICTS},
+        "paper_seconds": own[0].theirs.seconds,
+        "seconds": cells.mean_seconds([pair.row for pair in own], column),
+    }
+
+
+def _counts_table(counts: Data) -> Table:
+    totals = {v: sum(own[v.replace(" ", "_")] for own in counts) for v in VERDICTS}
+    shown = [verdict for verdict in VERDICTS if verdict in VERDICTS[:3] or totals[verdict]]
+    headings = [Heading("paper's column", left=True), Heading("ours", left=True)]
+    headings += [*map(Heading, shown), *(Heading(who, "mean seconds") for who in ("paper", "ours"))]
+    rows = [
+        [
+            Cell(own["paper_column"]),
+            Cell(own["method"]),
+            *(Cell(str(own[verdict.replace(" ", "_")])) for verdict in shown),
+            cells.seconds_cell(own["paper_seconds"]),
+            cells.seconds_cell(own["seconds"]),
+        ]
+        for own in counts
+    ]
+    total = [Cell("total"), Cell(), *(Cell(str(totals[v])) for v in shown), Cell(), Cell()]
+    return Table(headings, [rows, [total]] if counts[1:] else [rows], fixed=2)
+
+
+def _data(pairs: list[Pair]) -> Data:
+    return [
+        {
+            "instance": pair.row.name,
+            "paper_column": pair.theirs.title,
+            "method": pair.ours.name,
+            "paper_gap": pair.printed,
+            "gap": pair.row.entries[pair.ours].gap,
+            "verdict": pair.verdict,
+            "erratum": pair.erratum,
+        }
+        for pair in pairs
+    ]

@@ -1,0 +1,153 @@
+"""The gaps in the layout of the paper's Table 1, the bounds behind them, and the cells at fault."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from qbench.reports.document import Cell, Data, Heading, Notes, Section, Table
+from qbench.reports.results import CONTRADICTION, Results, Row, spread
+from qbench.reports.sections import cells
+from qbench.reports.sections.provenance import anonymous
+
+
+def gaps(results: Results) -> Section:
+    lead = (
+        "Each bound's distance from the best-known value, in percent of that value. Less is "
+        "better, and the best of each row is in bold. m is the number of variables."
+    )
+    blocks = [f"{lead} {shared(results)}".strip(), table(results), Notes(notes(results))]
+    return Section("Gaps", [*blocks], {"gaps": _data(results)})
+
+
+def shared(results: Results) -> str:
+    return f"In all columns that use them: {results.shared}." if results.shared else ""
+
+
+def table(results: Results) -> Table:
+    """A row per instance, a column per method, and the mean times last."""
+    partitioned = any(record.clusters for record in results.records)
+    facts = ["m", "density %", *["clusters"] * partitioned]
+
+    def line(row: Row) -> list[Cell]:
+        counts = sorted({record.clusters for record in row.records if record.clusters})
+        clusters = "–".join(map(str, dict.fromkeys(counts[:1] + counts[-1:]))) or "–"
+        texts = [row.name, str(row.records[0].variables), f"{row.density:.3g}", clusters]
+        best = row.best()
+        entries = [cells.entry_cell(row, column, column in best) for column in results.columns]
+        return [*map(Cell, texts[: 1 + len(facts)]), *entries]
+
+    times = [cells.seconds_cell(cells.mean_seconds(results.rows, c)) for c in results.columns]
+    footer = [Cell("mean seconds"), *(Cell() for _ in facts), *times]
+    bands = [[line(row) for row in band] for band in cells.by_class(results.rows)]
+    return Table(_headings(results, facts), [*bands, [footer]])
+
+
+def notes(results: Results) -> list[tuple[str, str]]:
+    """What the marks in the table mean, and where its references come from."""
+    rows = results.rows
+    entries = [entry for row in rows for entry in row.entries.values()]
+    limited = any(entry.limited for entry in entries)
+    sentences = {
+        "Several seeds show as their mean ± the sample standard deviation.": any(
+            entry.bounds[1:] for entry in entries
+        ),
+        "A cell that failed, or whose result is invalid, is never ranked, nor is the mean of its "
+        "fellow seeds.": not all(entry.ranked for entry in entries),
+        "A dash is a cell that was not run.": len(entries) < len(rows) * len(results.columns),
+    }
+    texts = [sentence for sentence, applies in sentences.items() if applies]
+    texts += [
+        f"{column.name} is the best of {cells.listed(s.relaxation for s in column.setups)}, "
+        "named in each row, with the time of that one."
+        for column in results.columns
+        if column.setups[1:]
+    ]
+    about_rows = {
+        "No best-known value for {}: the gap is to the best solution found by any cell.": [
+            row.name for row in rows if row.found and row.reference is not None
+        ],
+        "No best-known value and no solution for {}: the bound itself is in brackets.": [
+            row.name for row in rows if row.reference is None
+        ],
+        "The reference is 0 for {}: any other bound has no gap, and is itself in brackets.": [
+            row.name for row in rows if row.reference == 0
+        ],
+        "A cell found a better solution than the best-known value of {}.": [
+            row.name for row in rows if _improved(row)
+        ],
+    }
+    texts += [text.format(cells.listed(names)) for text, names in about_rows.items() if names]
+    limit = cells.LIMIT_MARK, "Stopped at its limit: the bound is valid, and might still improve."
+    return [limit] * limited + [("", text) for text in texts]
+
+
+def bounds(results: Results) -> Section:
+    def line(row: Row) -> list[Cell]:
+        values = None if row.found else row.reference, row.value
+        known = [cells.BLANK if v is None else Cell(cells.bound_text(v)) for v in values]
+        best = row.best(by_bound=True)
+        entries = [cells.entry_cell(row, c, c in best, as_bound=True) for c in results.columns]
+        return [Cell(row.name), Cell(row.records[0].sense), *known, *entries]
+
+    headings = _headings(results, ["sense", "best known", "best found"])
+    bands = [[line(row) for row in band] for band in cells.by_class(results.rows)]
+    lead = (
+        "Upper bounds of a maximisation, and lower bounds of a minimisation. They are rounded to "
+        "nearest here; records.csv has every digit."
+    )
+    return Section("Bounds", [lead, Table(headings, bands)])
+
+
+def faults(results: Results) -> list[tuple[str, str]]:
+    """A line for each reason that cells of one method have no bound to rank."""
+    victims = defaultdict(list)
+    for row in results.rows:
+        for record in row.records:
+            if not record.valid:
+                reason = anonymous(record.reason or "no bound was reported")
+                seed = f" (seed {record.seed})" if record.seed else ""
+                victims[results.name_of(record), record.status, reason].append(row.name + seed)
+    return [
+        ("", f"{method} on {cells.listed(names)}: {status}: {reason}")
+        for (method, status, reason), names in victims.items()
+    ]
+
+
+def _headings(results: Results, facts: list[str]) -> list[Heading]:
+    names = [*facts, *(column.name for column in results.columns)]
+    return [Heading("instance", left=True), *map(Heading, names)]
+
+
+def _improved(row: Row) -> bool:
+    if row.value is None or row.reference is None:
+        return False
+    gain = row.value - row.reference if row.records[0].sense == "max" else row.reference - row.value
+    return gain > CONTRADICTION * abs(row.value)
+
+
+def _data(results: Results) -> Data:
+    data = []
+    for row in results.rows:
+        best = row.best()
+        data += [
+            {
+                "instance": row.name,
+                "class": row.family,
+                "m": row.records[0].variables,
+                "density": round(row.density, 6),
+                "clusters": entry.records[0].clusters,
+                "method": column.name,
+                "relaxation": entry.records[0].relaxation,
+                "status": " ".join(sorted({record.status for record in entry.records})),
+                "seeds": len(entry.records),
+                "bound": entry.bound,
+                "reference": row.reference,
+                "reference_is_best_known": not row.found,
+                "gap": entry.gap,
+                "gap_spread": spread(entry.gaps),
+                "seconds": entry.seconds,
+                "best": column in best,
+            }
+            for column, entry in row.entries.items()
+        ]
+    return data
