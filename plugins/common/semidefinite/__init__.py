@@ -1,1 +1,1 @@
-"""Semidefinite bounds."""
+"""Semidefinite bounds. `shor` and `cutting` are the methods; `certificate` makes them proofs."""

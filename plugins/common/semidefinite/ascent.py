@@ -1,7 +1,7 @@
 """Limited-memory BFGS that maximises a smooth function of unit vectors, the rows of a matrix."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,9 @@ TRIALS = 12
 
 
 def ascend(
-    gradient_at: Callable[[Vectors], Vectors],
-    vectors: Vectors,
-    curvatures: Vectors,
-    steps: int,
-    stop: Callable[[], bool],
-) -> Vectors:
-    """The vectors after so many steps. `curvatures` estimates each row's second derivative.
+    gradient_at: Callable[[Vectors], Vectors], vectors: Vectors, curvatures: Vectors
+) -> Iterator[Vectors]:
+    """The vectors after each step, until none gains. `curvatures` estimates each row's.
 
     The line search reads slopes only: in single precision, differences of values are mostly noise.
     """
@@ -35,13 +31,11 @@ def ascend(
     history: deque[tuple[Vectors, Vectors, float]] = deque(maxlen=MEMORY)
     gradient, scale = gradient_at(vectors), 0.5
     _project(gradient, vectors)
-    for _ in range(steps):
-        if stop():
-            break
+    while True:
         direction = _direction(gradient, history, scale * inverse)
         slope, length = float(np.vdot(direction, gradient)), 1.0
         if not slope > 0:
-            break
+            return
         for _ in range(TRIALS):
             moved = _moved(vectors, direction, length)
             new_gradient = gradient_at(moved)
@@ -51,14 +45,19 @@ def ascend(
                 break
             length *= max(0.1, slope / (slope - new_slope))
         else:
-            break
+            return
         step, change = (moved - vectors).ravel(), gradient - new_gradient
         bend, spread = float(np.vdot(step, change)), _weighted_square(change, inverse)
         if bend > 0 and spread > 0:
             history.append((step, change.ravel(), bend))
             scale = min(bend / spread, 100.0)
         vectors, gradient = moved, new_gradient
-    return vectors
+        yield vectors
+
+
+def unit_rows(rows: Vectors) -> Vectors:
+    """The rows, each scaled to length 1."""
+    return _moved(rows, rows, 0.0)
 
 
 def _direction(
