@@ -24,6 +24,8 @@ SCALED_BITS = 44
 BATCH = 4096
 #: CP-SAT cannot be stopped while it copies and frees a model, for about this many building times.
 OVERHEAD = 1.0
+#: Enough simplex steps to finish the first LP, which by default is left after 2,000.
+ROOT_ITERATIONS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class CpSat:
         parameters.max_time_in_seconds = seconds
         parameters.num_workers = self.workers
         parameters.linearization_level = 2  # below 2, clauses stay out of the LP
+        parameters.add_lp_constraints_lazily = False  # or a large LP takes many rounds to fill
+        parameters.root_lp_iterations = ROOT_ITERATIONS
         if self.workers > 1:
             parameters.extra_subsolvers.append("max_lp")  # the same, in a portfolio
         parameters.catch_sigint_signal = False  # it would not give Ctrl-C back to Python

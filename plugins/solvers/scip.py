@@ -23,16 +23,19 @@ ABSOLUTE_MARGIN = 1e-6
 #: SCIP's tolerance for equality, which we apply to the sum of the coefficients' absolute values.
 RELATIVE_MARGIN = 1e-9
 #: Seconds per edge for which SCIP cannot be stopped, as it copies and frees the model.
-OVERHEAD = 2e-5
+OVERHEAD = 3e-5
 #: SCIP's own infinity, and so its longest time limit.
 INFINITY = 1e20
 
-PARAMETERS = """
-limits/gap = 0
-misc/catchctrlc = FALSE
-misc/scaleobj = FALSE
-timing/clocktype = 2
-"""
+PARAMETERS = {
+    "limits/gap": 0,  # or OPTIMAL would mean nearly so
+    "misc/catchctrlc": "FALSE",  # Ctrl-C belongs to Python
+    "misc/scaleobj": "FALSE",  # the margins are for our scale
+    "timing/clocktype": 2,  # wall time
+    # These dense cuts slow the LP more than they tighten it. The zero-half cuts stay.
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+}
 
 
 class Scip:
@@ -66,7 +69,8 @@ def _search(qubo: qbench.Qubo, budget: qbench.Budget, start: Point) -> linearise
     if (seconds := budget.remaining - overhead) <= 0:
         return None
     solver = ortools.ModelSolverHelper("scip")
-    solver.set_solver_specific_parameters(f"{PARAMETERS}limits/time = {min(seconds, INFINITY)}")
+    parameters = {**PARAMETERS, "limits/time": min(seconds, INFINITY)}
+    solver.set_solver_specific_parameters("\n".join(f"{k} = {v}" for k, v in parameters.items()))
     solver.solve(model)
     if not solver.has_solution():
         return None
@@ -92,6 +96,5 @@ def _fill(model: Any, qubo: qbench.Qubo, objective: Floats, start: Point) -> Non
     )
     model.set_maximize(True)
     for variable, value in enumerate(linearised.with_products(qubo, start).tolist()):
-        model.set_var_integrality(variable, variable < qubo.n or BINARY)
+        model.set_var_integrality(variable, variable < qubo.n)  # w is binary where x is
         model.add_hint(variable, value)
-BINARY=True
