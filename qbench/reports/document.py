@@ -49,11 +49,6 @@ class Table:
         bands = [[[row[i] for i in kept] for row in band] for band in self.bands]
         return Table([self.headings[i] for i in kept], bands, self.fixed)
 
-    def marked(self) -> list[bool]:
-        """For each column, whether it must leave room for marks to keep its digits in line."""
-        rows = self.rows
-        return [any(row[i].mark for row in rows) for i in range(len(self.headings))]
-
 
 @dataclass(frozen=True)
 class Notes:
@@ -72,6 +67,7 @@ class Figure:
     """A plot. `stem` is the path of its files within the report's folder, less the extension."""
 
     stem: str
+    title: str
     caption: str
     svg: bytes
     pdf: bytes

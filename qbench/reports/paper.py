@@ -6,12 +6,14 @@ All of it is read from `qbench_instances`, since the core knows no method by nam
 from __future__ import annotations
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
 from qbench import catalogue
+from qbench.errors import InputError
+from qbench.runner.spec import Axis, Grid, words
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,31 @@ def column_of(relaxation: str, partitioner: str | None) -> Column | None:
     """The paper's column for these methods, if it has one."""
     name = partitioner and partitioner.partition(":")[0]
     return next((c for c in columns() if c.covers(relaxation) and c.partitioner == name), None)
+
+
+def grids(shared: Grid, members: Axis = None) -> list[Grid]:
+    """The experiment, a grid for each column. `members` are the relaxations to run of its family."""
+    if shared.instance is None:
+        shared = replace(shared, instance=facts()["suite"])
+    if shared.time_limit is None and shared.iteration_limit is None:
+        shared = replace(shared, time_limit=facts()["time_limit"])
+    return [
+        replace(shared, relaxation=_relaxations(column, members), partitioner=column.partitioner)
+        for column in columns()
+    ]
+
+
+def _relaxations(column: Column, members: Axis) -> list[str]:
+    if column.family is None or members is None:
+        return [column.relaxation]
+    names = words(members, "relaxation")
+    for name in names:
+        if name.partition(":")[0] != column.family and not column.covers(name):
+            raise InputError(
+                f"{name!r} does not belong in the {column.title} column; give names such as "
+                f"{column.relaxation}, or {column.family} for all of them"
+            )
+    return names
 
 
 def erratum(instance: str, column: str) -> str | None:

@@ -119,14 +119,14 @@ class Row:
 
 
 class Results:
-    """Records, oldest first, as rows and columns. A cell that ran again counts as its latest.
+    """Records as rows and columns. A cell that ran again counts as its latest.
 
     With `as_paper`, columns take the paper's titles, and a family of relaxations shares one.
     """
 
     def __init__(self, records: Iterable[Record], *, as_paper: bool = False) -> None:
         cells: dict[tuple[str, str], dict[tuple[Setup, int | None], Record]] = defaultdict(dict)
-        for record in records:
+        for record in sorted(records, key=lambda record: record.provenance.get("started", "")):
             own, key = cells[record.instance, record.digest], (Setup.of(record), record.seed)
             own.pop(key, None)
             own[key] = record

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 from qbench.record import Record
 from qbench.reports import paper
+from qbench.runner.spec import megabytes
 
 #: The axes whose values would mean nothing without the axis's name.
 _METHOD_AXES = ("relaxation", "partitioner", "solver", "dual")
+_LIMITS = ("time", "iterations", "memory")
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Setup:
     clusters_asked: int | None
     time_limit: float | None
     iteration_limit: int | None
+    memory_limit: int | None
 
     @classmethod
     def of(cls, record: Record) -> Setup:
@@ -43,6 +46,8 @@ class Setup:
         words["time"] = "no time limit" if self.time_limit is None else f"{self.time_limit:.12g} s"
         if self.iteration_limit is not None:
             words["iterations"] = f"{self.iteration_limit} iterations"
+        if self.memory_limit is not None:
+            words["memory"] = megabytes(self.memory_limit)
         return words
 
 
@@ -70,15 +75,14 @@ def names(setups: list[Setup]) -> tuple[list[dict[str, str]], str]:
         for axis, word in own.items():
             values.setdefault(axis, set()).add(word)
     varying = {axis for axis, seen in values.items() if len(seen) > 1}
-    if len({setup.iteration_limit for setup in setups}) > 1:
-        varying.add("iterations")
+    varying |= {limit for limit in _LIMITS if len({own.get(limit) for own in words}) > 1}
     if not all(varying & own.keys() for own in words):
         varying.add("relaxation")
     differing = [{axis: own[axis] for axis in own if axis in varying} for own in words]
     uses = Counter(tuple(own.values()) for own in differing)
     shared = [
         _phrase(axis, *values[axis])
-        for axis in (*_METHOD_AXES, "clusters", "time", "iterations")
+        for axis in (*_METHOD_AXES, "clusters", *_LIMITS)
         if axis in values and axis not in varying
     ]
     unique = [
@@ -91,4 +95,4 @@ def names(setups: list[Setup]) -> tuple[list[dict[str, str]], str]:
 def _phrase(axis: str, word: str) -> str:
     if axis in _METHOD_AXES:
         return f"{axis} {word}"
-    return f"at most {word} a cell" if word[0].isdigit() and axis != "clusters" else word
+    return f"at most {word} a cell" if axis in _LIMITS and word[0].isdigit() else word

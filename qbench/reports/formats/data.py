@@ -10,7 +10,7 @@ from typing import Any
 
 from qbench.reports.document import Data
 from qbench.reports.results import Results
-from qbench.reports.sections.provenance import anonymous
+from qbench.reports.sections.provenance import reason
 
 #: Raised only if a field of report.json goes or changes its meaning.
 JSON_VERSION = 1
@@ -18,7 +18,7 @@ RECORD_FIELDS = (
     "instance", "relaxation", "partitioner", "solver", "dual", "clusters", "seed", "sense",
     "status", "bound", "value", "best_known", "gap", "seconds", "iterations", "reason",
     "variables", "edges", "digest", "clusters_asked", "time_limit", "iteration_limit",
-    "cpu_seconds", "peak_memory",
+    "memory_limit", "cpu_seconds", "peak_memory",
 )  # fmt: skip
 #: A spreadsheet takes text that starts so for a formula.
 _FORMULA = ("=", "+", "-", "@")
@@ -26,8 +26,10 @@ _FORMULA = ("=", "+", "-", "@")
 
 def records(results: Results) -> Data:
     """The records, less their solutions, histories, logs and provenance."""
-    rows = [{name: getattr(record, name) for name in RECORD_FIELDS} for record in results.records]
-    return [{**row, "reason": row["reason"] and anonymous(row["reason"])} for row in rows]
+    return [
+        {name: getattr(record, name) for name in RECORD_FIELDS} | {"reason": reason(record)}
+        for record in results.records
+    ]
 
 
 def as_csv(data: Data, fields: tuple[str, ...] = ()) -> str:

@@ -45,7 +45,7 @@ def _block(block: Block) -> str:
         return "\n".join(f"- {f'{_mark(m)} {_prose(text)}'.strip()}" for m, text in block.items)
     if isinstance(block, Code):
         return f"    {printable(block.text)}"
-    return f"![{block.stem.rpartition('/')[2]}]({block.stem}.svg)\n\n{_prose(block.caption)}"
+    return f"![{block.title}]({block.stem}.svg)\n\n{_prose(block.caption)}"
 
 
 def _mark(mark: str) -> str:

@@ -6,8 +6,7 @@ from collections import defaultdict
 
 from qbench.reports.document import Cell, Data, Heading, Notes, Section, Table
 from qbench.reports.results import CONTRADICTION, Results, Row, spread
-from qbench.reports.sections import cells
-from qbench.reports.sections.provenance import anonymous
+from qbench.reports.sections import cells, provenance
 
 
 def gaps(results: Results) -> Section:
@@ -20,7 +19,7 @@ def gaps(results: Results) -> Section:
 
 
 def shared(results: Results) -> str:
-    return f"In all columns that use them: {results.shared}." if results.shared else ""
+    return f"Common to the columns: {results.shared}." if results.shared else ""
 
 
 def table(results: Results) -> Table:
@@ -99,12 +98,12 @@ def bounds(results: Results) -> Section:
 
 
 def faults(results: Results) -> list[tuple[str, str]]:
-    """A line for each reason that cells of one method have no bound to rank."""
+    """A line for each reason that a method's cells failed, are invalid or had to be killed."""
     victims = defaultdict(list)
     for row in results.rows:
         for record in row.records:
-            if not record.valid:
-                reason = anonymous(record.reason or "no bound was reported")
+            if record.reason or not record.valid:
+                reason = provenance.reason(record) or "no bound was reported"
                 seed = f" (seed {record.seed})" if record.seed else ""
                 victims[results.name_of(record), record.status, reason].append(row.name + seed)
     return [

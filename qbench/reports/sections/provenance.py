@@ -1,9 +1,83 @@
-"""The commands, machines and versions that made the results."""
+"""The commands, machines and versions that made the results.
+
+A report is for passing on, so it names no host and no folder outside the working one.
+"""
+
+from __future__ import annotations
 
 import re
+from collections import defaultdict
+from typing import Any
 
-_PATH = re.compile(r"""(?<![^\s'"=,(\[])(?:~?/|[A-Za-z]:\\)(?:[^\s'",/\\]*[/\\])+(?=[^\s'",/\\])""")
+from qbench.record import Record
+from qbench.reports.document import Block, Code, Section
+from qbench.reports.results import Results
+from qbench.reports.sections.cells import counted
+
+#: The folders of an absolute path: one in quotes, where it may hold spaces, or a bare one.
+_FOLDERS = re.compile(
+    r"""(?<=['"])(?:~?/|[A-Za-z]:\\)[^'",]*[/\\](?=[^'",/\\])"""
+    r"""|(?<![^\s'"=,(\[])(?:~?/|[A-Za-z]:\\)(?:[^\s'",/\\]*[/\\])+(?=[^\s'",/\\])"""
+)
+_HOST = re.compile(r"(?<=://)[^\s'\"/,]+|(?<=--scheduler[ =])(?!\w+://)\S+")
 
 
-def anonymous(text: str) -> str:
-    return _PATH.sub(".../", text)
+def anonymous(text: str, host: str | None = None) -> str:
+    """The text without the folders of its absolute paths, the hosts of its addresses, or `host`."""
+    if host:
+        text = re.sub(rf"(?<![\w-]){re.escape(host)}(?![\w-])", "HOST", text)
+    return _HOST.sub("HOST", _FOLDERS.sub(".../", text))
+
+
+def reason(record: Record) -> str | None:
+    return record.reason and anonymous(record.reason, record.provenance.get("host"))
+
+
+def provenance(results: Results) -> Section:
+    """Each run that has a cell in the report, oldest first, and then what they ran on."""
+    runs: dict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)
+    for facts in (record.provenance for record in results.records):
+        runs[facts.get("started") or "", facts.get("command") or ""].append(facts)
+    data = [_run(started, command, own) for (started, command), own in sorted(runs.items())]
+    shared = {topic: {run[topic] for run in data} for topic in ("machine", "versions")}
+    blocks: list[Block] = []
+    for run in data:
+        when = f", started {run['started'][:16].replace('T', ' ')} UTC" if run["started"] else ""
+        jobs = f", {run['jobs']} at a time" if run["jobs"] else ""
+        end = ":" if run["command"] else ", by a command that is not recorded."
+        blocks.append(f"{counted(run['cells'], 'cell')}{jobs}{when}{end}")
+        blocks += [Code(run["command"])] if run["command"] else []
+        blocks += [_sentence(topic, run[topic]) for topic, seen in shared.items() if len(seen) > 1]
+    blocks += [_sentence(topic, *seen) for topic, seen in shared.items() if len(seen) == 1]
+    return Section("How the results were made", blocks, {"runs": data})
+
+
+def _sentence(topic: str, text: str) -> str:
+    return f"{topic.capitalize()}: {text or 'not recorded'}."
+
+
+def _run(started: str, command: str, cells: list[dict[str, Any]]) -> dict[str, Any]:
+    versions = {
+        (name, version)
+        for facts in cells
+        for group in ("plugins", "libraries")
+        for name, version in facts.get(group, {}).items()
+    }
+    core = {
+        (name, facts[name]) for facts in cells for name in ("qbench", "python") if name in facts
+    }
+    listed = [*sorted(core, reverse=True), *sorted(versions - core)]
+    return {
+        "command": anonymous(command),
+        "started": started,
+        "cells": len(cells),
+        "jobs": cells[0].get("jobs"),
+        "machine": "; ".join(sorted({_machine(facts) for facts in cells} - {""})),
+        "versions": ", ".join(anonymous(f"{name} {version}".strip()) for name, version in listed),
+    }
+
+
+def _machine(facts: dict[str, Any]) -> str:
+    cores = facts.get("cores") and counted(facts["cores"], "core")
+    threads = facts.get("threads") and f"{counted(facts['threads'], 'thread')} a cell"
+    return ", ".join(filter(None, [facts.get("cpu"), cores, threads, facts.get("platform")]))

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from qbench.reports.document import Cell, Data, Heading, Notes, Section, Table
-from qbench.reports.results import GAP_DECIMALS, Column, Results, Row, mean
+from qbench.reports.results import GAP_DECIMALS, OTHER_CLASS, Column, Results, Row, mean
 from qbench.reports.sections import cells
 
 #: Seconds added before the geometric mean and taken off after, so that tiny times weigh little.
@@ -17,8 +17,10 @@ SHIFT = 1.0
 
 def summary(results: Results) -> Section:
     classes = {band[0].family: band for band in cells.by_class(results.rows)}
-    if len(classes) != 1 or "other" in classes:
-        classes = {**(classes if len(classes) > 1 else {}), "all": results.rows}
+    if len(classes) > 1:
+        classes["all"] = results.rows
+    elif OTHER_CLASS in classes:
+        classes = {"all": results.rows}
     data: Data = []
     bands = []
     for name, rows in classes.items():

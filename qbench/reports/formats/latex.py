@@ -1,0 +1,148 @@
+"""A LaTeX article for pdflatex, whose tables need only booktabs and so can be copied out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+
+from qbench.reports.document import Block, Cell, Code, Heading, Notes, Section, Table, printable
+
+#: A table is cut beyond these, so that each part fits a page and stays legible.
+MOST_ROWS = 50
+MOST_COLUMNS = 14
+#: A heading wider than this is set on several lines.
+HEADING_WIDTH = 9
+
+_PREAMBLE = r"""\documentclass[a4paper,10pt]{article}
+\usepackage[T1]{fontenc}
+\usepackage[utf8]{inputenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
+\usepackage[margin=18mm,bottom=22mm]{geometry}
+\usepackage{booktabs,graphicx}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{0.6ex}
+\setlength{\tabcolsep}{5pt}
+\raggedbottom
+\sloppy
+% Centres a table, and shrinks it if it is wider than the text.
+\newsavebox{\tablebox}
+\newenvironment{fitted}{\par\smallskip\centering\begin{lrbox}{\tablebox}\small}{\end{lrbox}%
+  \ifdim\wd\tablebox>\linewidth\resizebox{\linewidth}{!}{\usebox{\tablebox}}%
+  \else\usebox{\tablebox}\fi\par\smallskip}
+% Keeps a heading and its first lines on the page of the table or plot that follows.
+\newenvironment{together}{\par\bigskip\noindent\begin{minipage}{\linewidth}%
+  \setlength{\parskip}{0.6ex}}{\end{minipage}\par\smallskip}
+\begin{document}"""
+
+_ESCAPES = {
+    **{c: rf"\{c}" for c in "#$%&_{}"},
+    **{c: f"{{{c}}}" for c in "[]*"},  # which would be arguments, after the end of a row
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\textquotedbl{}",
+    "`": r"\textasciigrave{}", "±": r"$\pm$", "–": r"\textendash{}", "†": r"\dag{}",
+}  # fmt: skip
+#: Of the Latin letters from À to ž, those that the T1 encoding cannot compose.
+_UNSET = set("ĦħĸĿŀŉŦŧ")
+
+
+def render(title: str, sections: list[Section]) -> str:
+    parts = [_PREAMBLE, rf"{{\LARGE\bfseries {_escape(title)}\par}}"]
+    for section in sections:
+        waiting = [rf"\section*{{{_escape(section.title)}}}"]
+        for block in section.blocks:
+            if isinstance(block, str):
+                waiting.append(_escape(block))
+                continue
+            first, *rest = _block(block)
+            if isinstance(block, Notes):
+                parts += [*waiting, first]
+            else:
+                parts += [r"\begin{together}", *waiting, first, r"\end{together}", *rest]
+            waiting = []
+        parts += waiting
+    return "\n\n".join(filter(None, [*parts, r"\end{document}"])) + "\n"
+
+
+def _escape(text: str) -> str:
+    """The text as LaTeX sets it. A character that pdflatex has no glyph for shows as its code."""
+
+    def one(c: str) -> str:
+        known = c.isascii() or ("À" <= c <= "ž" and c not in _UNSET)
+        return _ESCAPES.get(c) or (c if known else f"(U+{ord(c):04X})")
+
+    escaped = "".join(map(one, printable(text)))
+    for pair in "--", "--", "''", ",,":  # ligatures
+        escaped = escaped.replace(pair, f"{pair[0]}{{}}{pair[1]}")
+    return escaped
+
+
+def _block(block: Block) -> list[str]:
+    if isinstance(block, Table):
+        return [_tabular(part) for part in _parts(block)]
+    if isinstance(block, Notes):
+        notes = (f"{_mark(mark)}{_escape(text)}\\par" for mark, text in block.items)
+        return ["\n".join([r"{\footnotesize\setlength{\parskip}{0.2ex}", *notes, "}"])]
+    if isinstance(block, Code):
+        breakable = _escape(block.text).replace(",", r",\allowbreak{}")
+        return [rf"{{\small\ttfamily\raggedright\leftskip=1em {breakable}\par}}"]
+    assert not isinstance(block, str)
+    return [
+        rf"\begin{{fitted}}\includegraphics{{{block.stem}.pdf}}\end{{fitted}}"
+        rf"{{\small {_escape(block.caption)}\par}}"
+    ]
+
+
+def _mark(mark: str) -> str:
+    return rf"\textsuperscript{{{_escape(mark)}}}" if mark else ""
+
+
+def _parts(table: Table) -> Iterator[Table]:
+    free = list(range(table.fixed, len(table.headings)))
+    pieces = -(-len(free) // MOST_COLUMNS)
+    width = -(-len(free) // pieces)
+    for start in range(0, len(free), width):
+        narrow = table.only(free[start : start + width])
+        numbered = [(index, row) for index, band in enumerate(narrow.bands) for row in band]
+        for top in range(0, len(numbered), MOST_ROWS):
+            page = groupby(numbered[top : top + MOST_ROWS], lambda pair: pair[0])
+            yield replace(narrow, bands=[[row for _, row in band] for _, band in page])
+
+
+def _tabular(table: Table) -> str:
+    def row(texts: Iterator[str]) -> str:
+        return " & ".join(texts) + r" \\"
+
+    alignment = "".join("l" if heading.left else "r" for heading in table.headings)
+    lines = [r"\begin{fitted}%", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
+    if any(heading.group for heading in table.headings):
+        spans, rules, column = [], [], 1
+        for group, members in groupby(table.headings, lambda heading: heading.group):
+            count = len(list(members))
+            spans.append(rf"\multicolumn{{{count}}}{{c}}{{{_escape(group)}}}")
+            rules += [rf"\cmidrule(lr){{{column}-{column + count - 1}}}"] if group else []
+            column += count
+        lines += [row(iter(spans)), "".join(rules)]
+    lines.append(row(map(_heading, table.headings)))
+    for band in table.bands:
+        lines += [r"\midrule", *(row(map(_cell, cells)) for cells in band)]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}%", r"\end{fitted}"])
+
+
+def _heading(heading: Heading) -> str:
+    lines = [""]
+    for word in heading.text.split():
+        if lines[-1] and len(lines[-1]) + len(word) >= HEADING_WIDTH and len(word) > 1:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".strip()
+    if not lines[1:]:
+        return _escape(heading.text)
+    stack = r"\\".join(map(_escape, lines))
+    return (
+        rf"\begin{{tabular}}[b]{{@{{}}{'l' if heading.left else 'r'}@{{}}}}{stack}\end{{tabular}}"
+    )
+
+
+def _cell(cell: Cell) -> str:
+    text = rf"\textbf{{{_escape(cell.text)}}}" if cell.bold else _escape(cell.text)
+    return rf"{text}\rlap{{{_mark(cell.mark)}}}" if cell.mark else text

@@ -1,0 +1,74 @@
+"""One HTML page that needs no other file, and runs no script."""
+
+from __future__ import annotations
+
+import html
+from base64 import b64encode
+from importlib.resources import files
+from itertools import groupby
+
+from qbench.reports.document import Block, Cell, Code, Notes, Section, Table, printable
+
+
+def render(title: str, sections: list[Section]) -> str:
+    style = files("qbench.reports.formats").joinpath("page.css").read_text("utf-8")
+    links = (f'<a href="#s{i}">{_escape(s.title)}</a>' for i, s in enumerate(sections, 1))
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{_escape(title)}</title>\n<style>\n{style}</style>\n</head>\n<body>",
+        f"<h1>{_escape(title)}</h1>\n<nav>{' '.join(links)}</nav>",
+    ]
+    for index, section in enumerate(sections, 1):
+        lines += [f'<h2 id="s{index}">{_escape(section.title)}</h2>', *map(_block, section.blocks)]
+    return "\n".join([*lines, "</body>\n</html>\n"])
+
+
+def _escape(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _block(block: Block) -> str:
+    if isinstance(block, str):
+        return f"<p>{_escape(block)}</p>"
+    if isinstance(block, Table):
+        return _table(block)
+    if isinstance(block, Notes):
+        items = (f"<li>{_mark(mark)} {_escape(text)}</li>" for mark, text in block.items)
+        return "\n".join(["<ul>", *items, "</ul>"])
+    if isinstance(block, Code):
+        return f"<pre>{_escape(block.text)}</pre>"
+    source = f"data:image/svg+xml;base64,{b64encode(block.svg).decode()}"
+    return (
+        f'<figure><img alt="{_escape(block.title)}" src="{source}">\n'
+        f"<figcaption>{_escape(block.caption)}</figcaption></figure>"
+    )
+
+
+def _mark(mark: str) -> str:
+    return f"<sup>{_escape(mark)}</sup>" if mark else ""
+
+
+def _table(table: Table) -> str:
+    def row(tag: str, texts: list[str]) -> str:
+        cells = (f"<{tag}{side}>{text}</{tag}>" for side, text in zip(sides, texts, strict=True))
+        return f"<tr>{''.join(cells)}</tr>"
+
+    sides = [' class="left"' if heading.left else "" for heading in table.headings]
+    lines = ['<div class="wide"><table>', "<thead>"]
+    if any(heading.group for heading in table.headings):
+        groups = groupby(table.headings, lambda heading: heading.group)
+        lines.append(f"<tr>{''.join(_span(name, len(list(own))) for name, own in groups)}</tr>")
+    lines += [row("th", [_escape(heading.text) for heading in table.headings]), "</thead>"]
+    for band in table.bands:
+        lines += ["<tbody>", *(row("td", list(map(_cell, cells))) for cells in band), "</tbody>"]
+    return "\n".join([*lines, "</table></div>"])
+
+
+def _span(group: str, count: int) -> str:
+    style = ' class="group"' if group else ""
+    return f'<th colspan="{count}"{style}>{_escape(group)}</th>'
+
+
+def _cell(cell: Cell) -> str:
+    return (f"<b>{_escape(cell.text)}</b>" if cell.bold else _escape(cell.text)) + _mark(cell.mark)

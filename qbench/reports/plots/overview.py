@@ -1,0 +1,123 @@
+"""The plots over all instances: performance profiles, and each method's gaps against its times."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from statistics import fmean
+
+from matplotlib.axes import Axes
+
+from qbench.reports.document import Figure
+from qbench.reports.plots import canvas
+from qbench.reports.plots.history import course
+from qbench.reports.results import GAP_DECIMALS, Column, Entry, Row
+
+#: For the profile of times, a method has arrived once it is this many points from the best gap.
+NEAR = 1.0
+#: The profile of times counts anything quicker as this many seconds, so that noise wins nothing.
+QUICK = 0.01
+#: A profile keeps at most so many steps, and a scatter plot so many points in its background.
+MOST_POINTS = 400
+
+Samples = dict[Column, list[float]]
+
+
+def standings(rows: list[Row]) -> tuple[Samples, Samples]:
+    """Each column's excesses over the best gap, and its times to get near that over the least such.
+
+    A row is left out where the column has no ranked cell, or never gets near.
+    """
+    excesses: Samples = defaultdict(list)
+    slowdowns: Samples = defaultdict(list)
+    for row in rows:
+        gaps = {c: fmean(e.gaps) for c, e in row.entries.items() if e.ranked and e.gaps}
+        if not gaps:
+            continue
+        best = min(gaps, key=gaps.__getitem__)
+        target = max(row.entries[best].gaps) + NEAR  # which every seed of the best reaches
+        times = {column: _arrival(row.entries[column], target) for column in gaps}
+        fastest = min(times.values())
+        for column, time in times.items():
+            excesses[column].append(round(gaps[column] - gaps[best], GAP_DECIMALS))
+            slowdowns[column] += [time / fastest] if time < math.inf else []
+    return excesses, slowdowns
+
+
+def profile(rows: list[Row], columns: list[Column]) -> Figure:
+    figure, (quality, speed) = canvas.panels(2, 2, 2.5, columns)
+    excesses, slowdowns = ([own[column] for column in columns] for own in standings(rows))
+    canvas.gap_axis(quality, "x", 0, max(max(own, default=0) for own in excesses))
+    canvas.time_axis(speed, 1, max(max(own, default=1) for own in slowdowns), ticks=7)
+    for axes, samples, start in (quality, excesses, 0), (speed, slowdowns, 1):
+        axes.set(ylim=(-3, 103), ylabel="instances, %")
+        for index, sample in enumerate(samples):
+            _distribution(axes, sorted(sample), start, len(rows), index)
+    quality.set(title="Tightness", xlabel="gap above the best, in points, at most")
+    speed.set(title="Speed", xlabel="time over the fastest method's, at most")
+    caption = (
+        "Performance profiles: higher is better. Left, the share of instances on which a method "
+        "ends within so many percentage points of the best gap. Right, the share on which it gets "
+        f"within {NEAR:g} point of the best gap, in at most so many times what the fastest takes; "
+        f"times below {QUICK:g} s count as that."
+    )
+    return canvas.saved(figure, "profile", "Performance profiles", caption)
+
+
+def scatter(rows: list[Row], columns: list[Column]) -> Figure:
+    points = {column: _ends(rows, column) for column in columns}
+    everything = [point for own in points.values() for point in own] or [(1.0, 0.0)]
+    times, gaps = zip(*everything, strict=True)
+    across = len(columns) if len(columns) <= 4 else 3 if len(columns) in (5, 6, 9) else 4
+    figure, panels = canvas.panels(len(columns), across, min(2.6, 0.92 * canvas.WIDTH / across))
+    every = math.ceil(len(everything) / MOST_POINTS)
+    for index, (axes, (column, own)) in enumerate(zip(panels, points.items(), strict=True)):
+        axes.plot(times[::every], gaps[::every], ".", color="#d4d4d4", markeredgewidth=0)
+        style = {**canvas.style(index), "linestyle": "", "markersize": 3.2}
+        axes.plot([time for time, _ in own], [gap for _, gap in own], **style)
+        axes.set_title(canvas.label(column.name, 100 // across))
+        canvas.time_axis(axes, min(times), max(times), ticks=6)
+        canvas.gap_axis(axes, "y", min(gaps), max(gaps))
+    figure.supxlabel("seconds")
+    figure.supylabel("gap, %")
+    caption = (
+        "Final gap against time, with a point for each instance and the other methods' points in "
+        "light grey. Lower and further left is better."
+    )
+    return canvas.saved(figure, "gap-time", "Gap against time", caption)
+
+
+def _arrival(entry: Entry, target: float) -> float:
+    """The mean over the seeds of the time at which the gap first is `target` or less."""
+    courses = (course(record, entry.reference) for record in entry.valid)
+    times = (next((time for time, gap in own if gap <= target), math.inf) for own in courses)
+    return max(QUICK, fmean(times))
+
+
+def _distribution(axes: Axes, sample: list[float], start: float, total: int, index: int) -> None:
+    """The share of the sorted sample at or below each value, with markers spread along it."""
+    end = axes.get_xlim()[1]
+    places = sorted(
+        {start, *sample[:: math.ceil(len(sample) / MOST_POINTS) or 1], *sample[-1:], end}
+    )
+
+    def shares(places: list[float]) -> list[float]:
+        return [100 * bisect_right(sample, place) / total for place in places]
+
+    style = canvas.style(index)
+    axes.plot(places, shares(places), drawstyle="steps-post", **{**style, "marker": ""})
+    scale = axes.xaxis.get_transform()
+    low, high = scale.transform([start, end])
+    stagger = (0.1 + 0.618 * index) % 1  # so that curves that coincide show each marker
+    spots = scale.inverted().transform([low + (high - low) * (k + stagger) / 4 for k in range(4)])
+    axes.plot(spots, shares(list(spots)), **{**style, "linestyle": ""})
+
+
+def _ends(rows: list[Row], column: Column) -> list[tuple[float, float]]:
+    entries = (row.entries[column] for row in rows if column in row.entries)
+    return [
+        (max(entry.seconds or 0, canvas.SHORTEST), fmean(entry.gaps))
+        for entry in entries
+        if entry.ranked and entry.gaps
+    ]
