@@ -1,0 +1,76 @@
+"""Which format a file has, by its content and its extension. What they leave open is refused."""
+
+from __future__ import annotations
+
+from qbench.errors import InputError
+from qbench.loading.source import File, Source
+from qbench.method import PLUGIN_FAULTS, Method
+from qbench.quiet import stdout_to_stderr
+
+#: Extensions that say how data is laid out, but not that it is an instance.
+_GENERAL = (".csv", ".tsv", ".json", ".txt")
+
+
+def extensions(method: Method) -> tuple[str, ...]:
+    """The extensions that a format claims, in lower case and with their dots."""
+    claimed = getattr(method.cls, "extensions", ())
+    claimed = (claimed,) if isinstance(claimed, str) else claimed
+    return tuple(f".{str(extension).lower().lstrip('.')}" for extension in claimed)
+
+
+def detect(file: File, formats: list[Method]) -> Method:
+    """The one format that the file can have."""
+    claimants = [method for method in formats if file.extension in extensions(method)]
+    if len(claimants) == 1 and file.extension not in _GENERAL:
+        return claimants[0]
+    verdicts = {method: _verdict(file, method) for method in formats}
+    fitting = [method for method in formats if verdicts[method] is not False]
+    marked = [method for method in formats if verdicts[method]]
+    claimed = [method for method in claimants if method in fitting]
+    for settled in [m for m in claimed if m in marked], claimed, [] if claimants else marked:
+        if len(settled) == 1:
+            return settled[0]
+    if len(claimants) == 1:
+        return claimants[0]  # whose reader will say what is wrong
+    if candidates := claimed or marked or fitting or claimants:
+        raise InputError(
+            f"{file.path}: its content and extension do not settle the format, and a wrong guess "
+            f"would change the problem; give --format with one of {_with_conventions(candidates)}"
+        )
+    if not file.text.strip():
+        raise InputError(f"{file.path}: the file is empty")
+    names = ", ".join(method.name for method in formats)
+    raise InputError(f"{file.path}: no format recognises it; give --format with one of {names}")
+
+
+def lookalikes(file: File, formats: list[Method]) -> list[Method]:
+    """The formats that the content alone could have."""
+    detecting = [method for method in formats if hasattr(method.cls, "detect")]
+    return [method for method in detecting if _verdict(file, method) is not False]
+
+
+def may_hold_instances(file: File, formats: list[Method]) -> bool:
+    """Whether a file in a folder is meant as an instance, however malformed."""
+    if file.extension not in _GENERAL and any(file.extension in extensions(m) for m in formats):
+        return True
+    return any(_verdict(file, method) is not False for method in formats)
+
+
+def _verdict(file: File, method: Method) -> bool | None:
+    if not hasattr(method.cls, "detect"):
+        return None if file.extension in extensions(method) else False
+    try:
+        with stdout_to_stderr():
+            format = method.build()
+            verdict = format.detect(Source(file.top, format))
+    except PLUGIN_FAULTS:
+        return False  # a format that trips over a file does not know it
+    return None if verdict is None else bool(verdict)
+
+
+def _with_conventions(formats: list[Method]) -> str:
+    def conventions(cls: type) -> str:
+        sense, counted = getattr(cls, "sense", None), getattr(cls, "off_diagonal", "once")
+        return f"{sense or 'no sense'}, pairs count {counted}"
+
+    return ", ".join(f"{method.name} ({conventions(method.cls)})" for method in formats)

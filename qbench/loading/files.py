@@ -1,0 +1,77 @@
+"""Reads and writes one file in one format, and holds the format to its contract."""
+
+from __future__ import annotations
+
+import gzip
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from qbench import discovery
+from qbench.errors import InputError
+from qbench.instance import Instance
+from qbench.loading.objective import checked_sense, in_sense
+from qbench.loading.source import File, Source
+from qbench.method import PLUGIN_FAULTS, Method
+from qbench.quiet import stdout_to_stderr
+
+
+class ReaderCrash(InputError):
+    """A format failed with an error that it did not mean to raise: its own fault, or the file's."""
+
+
+def read_file(path: Path | File, method: Method, sense: str | None = None) -> list[Instance]:
+    """A file's instances, named after it. `sense` overrides the file's and the format's own."""
+    file = path if isinstance(path, File) else File(Path(path))
+    asked = None if sense is None else checked_sense(sense)
+    try:
+        with stdout_to_stderr():
+            format = method.build()
+            source = Source(file, format, asked)
+            given = format.read(source)
+            instances = [given] if isinstance(given, Instance) else list(given)
+        for instance in instances:
+            if not isinstance(instance, Instance):
+                raise TypeError(f"it gave a {type(instance).__name__}, not a qbench.Instance")
+    except InputError as error:
+        if str(error).startswith(str(file.path)):
+            raise
+        raise InputError(f"{file.path}: {error}") from None
+    except PLUGIN_FAULTS as error:
+        cause = discovery.describe(error)
+        raise ReaderCrash(f"{file.path}: format {method.name} failed on it: {cause}") from error
+    source.finish()
+    if not instances:
+        raise InputError(f"{file.path}: read as {method.name}, it holds no instance")
+    if len(instances) > 1:
+        instances = [
+            replace(instance, name=f"{file.stem}-{k}") if instance.name == file.stem else instance
+            for k, instance in enumerate(instances, start=1)
+        ]
+    return [
+        replace(in_sense(instance, asked), format=method.label, path=str(file.path))
+        for instance in instances
+    ]
+
+
+def write_file(instance: Instance, path: Path, method: Method) -> None:
+    """Write the whole file or nothing, gzipped if its name ends in `.gz`."""
+    if not hasattr(method.cls, "write"):
+        raise InputError(f"format {method.name} only reads; choose another")
+    packed = path.suffix.lower() == ".gz"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".qbench-", dir=path.parent) as folder:
+            draft = Path(folder, path.stem if packed else path.name)
+            with stdout_to_stderr():
+                method.build().write(instance, draft)
+            if packed:
+                draft.write_bytes(gzip.compress(draft.read_bytes(), mtime=0))
+            draft.replace(path)
+    except InputError as error:
+        raise InputError(f"cannot write {instance.name} as {method.name}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    except PLUGIN_FAULTS as error:
+        cause = discovery.describe(error)
+        raise InputError(f"format {method.name} failed to write {path}: {cause}") from error

@@ -1,0 +1,72 @@
+"""How instances are told apart and introduced to the user."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from qbench.instance import Instance
+from qbench.loading.source import split_name
+
+
+def describe(instance: Instance) -> str:
+    """One line on how an instance was read."""
+    qubo = instance.qubo
+    facts = [
+        f"format {instance.format}" if instance.format else "",
+        f"{instance.sense}imise",
+        _counted(qubo.n, "spin variable" if instance.spin else "variable"),
+        _counted(qubo.n_edges, "edge"),
+        f"offset {instance.offset:.15g}" if instance.offset else "",
+        "" if instance.best_known is None else f"best known {instance.best_known:.15g}",
+    ]
+    origin = f"read {instance.path} as " if instance.path else ""
+    notes = f" ({'; '.join(instance.notes)})" if instance.notes else ""
+    return f"{instance.name}: {origin}{', '.join(filter(None, facts))}{notes}"
+
+
+def distinct(instances: Iterable[Instance]) -> list[Instance]:
+    """The instances without repeats. Those that share a name get as much more as parts them."""
+    unique: dict[object, Instance] = {}
+    for instance in instances:
+        place = instance.path and Path(instance.path).resolve()
+        unique.setdefault((instance.name, place, instance.digest, instance.labels), instance)
+    kept = list(unique.values())
+    names = [instance.name for instance in kept]
+    longer: Callable[[Instance], str]
+    for longer in _with_extension, _with_folder, _with_path:
+        uses = Counter(names)
+        names = [longer(i) if uses[name] > 1 else name for i, name in zip(kept, names, strict=True)]
+    taken: set[str] = set()
+    for position, name in enumerate(names):
+        copy = 1
+        while names[position] in taken:
+            copy += 1
+            names[position] = f"{name}-{copy}"
+        taken.add(names[position])
+    return [i if i.name == n else replace(i, name=n) for i, n in zip(kept, names, strict=True)]
+
+
+def _with_extension(instance: Instance) -> str:
+    """`bqp50.txt` for `bqp50`, and `bqp50.txt:3` for `bqp50-3`."""
+    if instance.path is None:
+        return instance.name
+    path = Path(instance.path)
+    member = instance.name.removeprefix(split_name(path)[0]).removeprefix("-")
+    return f"{path.name}:{member}" if member else path.name
+
+
+def _with_folder(instance: Instance) -> str:
+    folder = f"{Path(instance.path).absolute().parent.name}/" if instance.path else ""
+    return folder + _with_extension(instance)
+
+
+def _with_path(instance: Instance) -> str:
+    folder = Path(instance.path or "").parent
+    return (folder / _with_extension(instance)).as_posix() if instance.path else instance.name
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
