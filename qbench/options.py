@@ -32,6 +32,11 @@ def accepted(parameter: Parameter) -> list[str]:
     return [words for words, _ in _readers(parameter.annotation)]
 
 
+def spelt(value: Any) -> str:
+    """An option's value as one would write it."""
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
 def parse(text: str, parameter: Parameter, method: str) -> Any:
     """The option's value, as the first of its types that can read `text`."""
     for _, read in _readers(parameter.annotation):

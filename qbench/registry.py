@@ -6,7 +6,7 @@ A fault costs the least that it can: a bad class only itself, a bad hook only it
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,16 +36,31 @@ class Registry:
         self.manager.add_hookspecs(hooks)
         self._methods: dict[Kind, dict[str, Method]] = {kind: {} for kind in KINDS}
         self._refused: dict[tuple[Kind, str], str] = {}
+        self._givers: dict[Method, Plugin] = {}
         plugins = [*discovery.installed(), *map(discovery.local, self.files)]
         self.switched_off = self._unwanted(plugins)
+        self.plugins = [plugin for plugin in plugins if plugin not in self.switched_off]
         with stdout_to_stderr():
-            for plugin in plugins:
-                if plugin not in self.switched_off:
-                    self._load(plugin)
+            for plugin in self.plugins:
+                self._load(plugin)
 
     def methods(self, kind: Kind) -> list[Method]:
         """Every method of one kind, with default options."""
         return list(self._methods[kind].values())
+
+    def owner(self, kind: Kind, name: str, asker: str | None = None) -> str | None:
+        """The package that has a name, for a method or (unless it is the asker) for a family."""
+        family = [method for method in self._family(kind, name) if method.package != asker]
+        method = self._methods[kind].get(name, family[0] if family else None)
+        return None if method is None else method.package
+
+    def given_by(self, plugin: Plugin) -> list[Method]:
+        """The methods that one plugin added."""
+        return [method for method, giver in self._givers.items() if giver is plugin]
+
+    def problems_of(self, plugin: Plugin) -> list[str]:
+        """The `problems` of one plugin."""
+        return [problem for problem in self.problems if problem.startswith(f"plugin {plugin}: ")]
 
     def get(self, kind: Kind, text: str) -> Method:
         """The method that `name:option=value:…` describes."""
@@ -54,10 +69,7 @@ class Registry:
             return self._methods[kind][name].configured(settings)
         if (kind, name) in self._refused:
             raise InputError(self._refused[kind, name])
-        error = unknown(kind, name, self._methods[kind])
-        if self.problems or self.switched_off:
-            raise InputError(f"{error} (`qbench plugins list` names the plugins that are left out)")
-        raise error
+        raise self._unknown(kind, name, self._methods[kind])
 
     def expand(self, kind: Kind, text: str) -> list[Method]:
         """Like `get`, but a family's name, such as `x`, stands for its methods, named `x-…`."""
@@ -65,6 +77,29 @@ class Registry:
         family = [] if name in self._methods[kind] else self._family(kind, name)
         members = [method.name + colon + settings for method in family]
         return [self.get(kind, member) for member in members or [text]]
+
+    def find(self, text: str, kinds: Sequence[Kind] = KINDS) -> list[Method]:
+        """Like `expand`, in whichever of `kinds` have the name."""
+        name = text.partition(":")[0].strip()
+        known = [
+            kind
+            for kind in kinds
+            if name in self._methods[kind]
+            or (kind, name) in self._refused
+            or self._family(kind, name)
+        ]
+        if not known:
+            names = (name for kind in kinds for name in self._methods[kind])
+            raise self._unknown(kinds[0] if len(kinds) == 1 else "method", name, names)
+        return [method for kind in known for method in self.expand(kind, text)]
+
+    def _unknown(self, what: str, name: str, choices: Iterable[str]) -> InputError:
+        error = unknown(what, name, choices)
+        if self.problems or self.switched_off:
+            return InputError(
+                f"{error} (`qbench plugins list` names the plugins that are left out)"
+            )
+        return error
 
     def _family(self, kind: Kind, name: str) -> list[Method]:
         """Two or more methods of one package, so that installing another changes no command."""
@@ -118,12 +153,12 @@ class Registry:
             self._report(plugin, fault)
             self._refused.setdefault((kind, str(getattr(cls, "name", ""))), self.problems[-1])
         else:
-            self._methods[kind][cls.name] = Method(kind, cls, plugin.package, plugin.version)
+            method = Method(kind, cls, plugin.package, plugin.version)
+            self._methods[kind][cls.name], self._givers[method] = method, plugin
 
     def _clash(self, kind: Kind, name: str, plugin: Plugin) -> str | None:
-        owners = [method for method in self._family(kind, name) if method.package != plugin.package]
-        if owner := self._methods[kind].get(name, owners[0] if owners else None):
-            return f"the {kind} name {name!r} is already in use by {owner.package}; choose another"
+        if owner := self.owner(kind, name, plugin.package):
+            return f"the {kind} name {name!r} is already in use by {owner}; choose another"
         return None
 
     def _report(self, plugin: Plugin, fault: str) -> None:

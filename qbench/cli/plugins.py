@@ -1,3 +1,181 @@
+"""`qbench plugins`: list the methods, start a new one, and check one against its contract."""
+
+import json
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
-app = typer.Typer()
+from qbench.cli import options
+from qbench.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from qbench.method import Kind, Method
+    from qbench.registry import Registry
+
+app = typer.Typer(no_args_is_help=True, help="List the methods, check them, or start your own.")
+
+_KINDS = "partitioner, solver, relaxation, dual or format"
+KindFilter = Annotated[str | None, typer.Option(help=f"Only this kind: {_KINDS}.")]
+#: The width of a listing that goes to a file or a pipe, where each method should keep to one line.
+UNWRAPPED = 10_000
+
+
+@app.command("list")
+def list_methods(
+    kind: KindFilter = None,
+    plugin: options.Plugins = None,
+    disable_plugin: options.DisablePlugins = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON array.")] = False,
+) -> None:
+    """Show each method's kind, package, version, options and summary."""
+    registry = _registry(plugin, disable_plugin)
+    rows = [_describe(method) for k in _kinds(kind) for method in registry.methods(k)]
+    if as_json:
+        print(json.dumps(rows, indent=2))
+    else:
+        _print_table(rows)
+    for off in registry.switched_off:
+        print(f"switched off: plugin {off}", file=sys.stderr)
+    for problem in registry.problems:
+        print(f"warning: {problem}", file=sys.stderr)
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="The method's name, such as my-solver.")],
+    kind: Annotated[str, typer.Option(help=f"One of {_KINDS}.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write.", show_default="./NAME")
+    ] = None,
+) -> None:
+    """Write an installable package with a small working method and its tests."""
+    from qbench import scaffold
+
+    folder = Path(name) if out is None else out.expanduser()
+    (chosen,) = _kinds(kind)
+    source = scaffold.write(name, chosen, folder, _registry(None, None))
+    place = shlex.quote(str(folder) if folder.is_absolute() else f"./{folder}")
+    print(f"Wrote {folder}, with the method in {source}. Next:\n")
+    print(f"    pip install -e {place}\n    qbench plugins check {name}")
+    print(f"    {scaffold.usage(name, chosen, folder)}")
+
+
+@app.command()
+def check(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME]...",
+            help="Methods, with any :option=value, or packages. By default those of the --plugin "
+            "files, or else all.",
+        ),
+    ] = None,
+    kind: KindFilter = None,
+    plugin: options.Plugins = None,
+    disable_plugin: options.DisablePlugins = None,
+) -> None:
+    """Hold methods to their contracts. The exit status is 1 if one fails."""
+    from qbench.testing.isolation import results
+
+    registry = _registry(plugin, disable_plugin)
+    if names:
+        texts = [text for name in names for text in name.split(",") if text.strip()]
+    else:
+        texts = [file.name for file in registry.files]
+    methods, problems = _chosen(registry, texts, _kinds(kind))
+    for problem in problems:
+        print(f"FAILED  {problem}", flush=True)
+    passed = 0
+    for result in results(methods, registry):
+        method = f"{result.method.kind} {result.method.label}"
+        if result.failed:
+            faults = "".join(f"\n        {title}: {why}" for title, why in result.failed.items())
+            print(f"FAILED  {method}{faults}", flush=True)
+        else:
+            print(f"ok      {method}: {', '.join(result.passed)}", flush=True)
+            passed += 1
+    failed = len(methods) - passed + len(problems)
+    print(f"{passed} passed, {failed} failed")
+    raise typer.Exit(1 if failed else 0)
+
+
+def _chosen(
+    registry: "Registry", texts: list[str], kinds: "tuple[Kind, ...]"
+) -> "tuple[list[Method], list[str]]":
+    """The methods to check, and the faults of the plugins that were asked for."""
+    every = [method for kind in kinds for method in registry.methods(kind)]
+    methods, problems = ([], []) if texts else (every, registry.problems)
+    for text in texts:
+        plugins = [plugin for plugin in registry.plugins if plugin.answers_to(text.strip())]
+        if not plugins or any(method.name == text.strip() for method in every):
+            methods += registry.find(text, kinds)
+            continue
+        methods += [m for m in every if any(m in registry.given_by(plugin) for plugin in plugins)]
+        problems += [problem for plugin in plugins for problem in registry.problems_of(plugin)]
+    ready = []
+    for method in dict.fromkeys(methods):
+        try:
+            ready.append(method if method.options else method.configured([]))
+        except InputError as error:
+            print(f"skipped {error}")
+    if not ready and not problems:
+        raise InputError("there is no method to check; `qbench plugins list` shows them all")
+    return ready, problems
+
+
+def _registry(files: list[str] | None, disabled: list[str] | None) -> "Registry":
+    from qbench.registry import Registry
+
+    return Registry(files or (), disabled or ())
+
+
+def _kinds(kind: str | None) -> "tuple[Kind, ...]":
+    from qbench.method import KINDS
+
+    if kinds := tuple(known for known in KINDS if kind in (None, known)):
+        return kinds
+    raise unknown("kind", str(kind), KINDS)
+
+
+def _describe(method: "Method") -> dict[str, Any]:
+    from qbench.options import accepted, spelt
+
+    return {
+        "kind": method.kind,
+        "name": method.name,
+        "package": method.package,
+        "version": method.version,
+        "options": {
+            name: {
+                "default": None if option.default is option.empty else spelt(option.default),
+                "accepts": accepted(option),
+            }
+            for name, option in method.parameters.items()
+        },
+        "summary": method.summary,
+    }
+
+
+def _print_table(rows: list[dict[str, Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console = Console(width=None if sys.stdout.isatty() else UNWRAPPED)
+    table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0))
+    for heading in "kind", "name", "package", "version":
+        table.add_column(heading, no_wrap=True)
+    table.add_column("options", overflow="fold")
+    table.add_column("summary", overflow="fold")
+    for row in rows:
+        settings = [
+            f"{name}={'(required)' if option['default'] is None else option['default']}"
+            for name, option in row["options"].items()
+        ]
+        table.add_row(*map(Text, {**row, "options": " ".join(settings)}.values()))
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))

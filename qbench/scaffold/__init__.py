@@ -1,0 +1,103 @@
+"""Writes a new plugin package from the templates beside this file."""
+
+from __future__ import annotations
+
+import re
+import shlex
+import shutil
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import qbench
+from qbench.errors import InputError
+from qbench.method import Kind
+from qbench.registry import Registry
+
+#: A first run of a new method of each kind.
+_USAGE = {
+    "partitioner": "qbench grid --partitioner {name} --time-limit 1",
+    "solver": "qbench grid --solver {name} --time-limit 1",
+    "relaxation": "qbench grid --relaxation {name} --time-limit 1",
+    "dual": "qbench grid --dual {name} --time-limit 1",
+    "format": "qbench grid --instance {sample} --format {name} --time-limit 1",
+}
+#: A name that also serves for a distribution and, with underscores, a module.
+_NAME = re.compile(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*")
+#: What would follow `qbench-` in the names of qbench's own distribution and packages.
+_RESERVED = ("qubo", "plugins", "instances")
+
+
+def write(name: str, kind: Kind, folder: Path, registry: Registry) -> Path:
+    """Write the package into `folder`, which must be new or empty. Returns the method's file."""
+    _check_name(name, kind, registry)
+    words = re.split("[-_]", name)
+    module = "_".join(["qbench", *words])
+    values = {
+        "name": name,
+        "kind": kind,
+        "module": module,
+        "distribution": module.replace("_", "-"),
+        "Class": "".join(map(str.title, words if words[-1] == kind else [*words, kind])),
+        "version": qbench.__version__,
+        "usage": usage(name, kind, Path()),
+    }
+    source = f"src/{module}/__init__.py"
+    templates = {
+        "pyproject.toml": "package/pyproject.toml",
+        "README.md": "package/README.md",
+        ".gitignore": "package/gitignore",
+        source: f"methods/{kind}.py",
+        f"tests/test_{module}.py": f"tests/{kind}.py",
+    }
+    if kind == "format":
+        templates[_sample(name)] = "package/sample"
+    _save({path: _fill(template, values) for path, template in templates.items()}, folder)
+    return folder / source
+
+
+def usage(name: str, kind: Kind, folder: Path) -> str:
+    """A command that runs the method of the package in `folder`."""
+    return _USAGE[kind].format(name=name, sample=shlex.quote(str(folder / _sample(name))))
+
+
+def _sample(name: str) -> str:
+    return f"tests/sample.{name}"
+
+
+def _check_name(name: str, kind: Kind, registry: Registry) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"the name {name!r} cannot name a package; start with a letter, "
+            f"and use lower-case letters, digits and single hyphens, as in my-{kind}"
+        )
+    if name in _RESERVED:
+        raise InputError(
+            f"the package qbench-{name} would replace part of qbench; choose another name"
+        )
+    if owner := registry.owner(kind, name):
+        raise InputError(f"the {kind} name {name!r} is already in use by {owner}; choose another")
+    if any(plugin.answers_to(f"qbench-{name}") for plugin in registry.plugins):
+        raise InputError(f"a package qbench-{name} is already installed; choose another name")
+
+
+def _fill(template: str, values: dict[str, str]) -> str:
+    text = files(__name__).joinpath(f"{template}.tmpl").read_text(encoding="utf-8")
+    return Template(text).substitute(values)
+
+
+def _save(texts: dict[str, str], folder: Path) -> None:
+    fresh = False
+    try:
+        fresh = not folder.exists()
+        if not fresh and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(
+                f"{folder} already exists; choose another name, or a new folder with --out"
+            )
+        for path, text in texts.items():
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            (folder / path).write_text(text, encoding="utf-8")
+    except OSError as error:
+        if fresh:
+            shutil.rmtree(folder, ignore_errors=True)
+        raise InputError(f"cannot write {folder}: {error.strerror}; give another --out") from error

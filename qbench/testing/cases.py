@@ -1,0 +1,105 @@
+"""The QUBOs that methods are tried on, each with a value that no valid bound is below."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from qbench.qubo import Floats, Point, Qubo
+from qbench.testing.reference import ENUMERABLE, enumerated, searched
+
+#: A QUBO with up to so many coefficients is printed whole, to be pasted into a debugging session.
+PRINTABLE = 12
+#: Close at first, so that an exponential search overruns its limit before it meets a size at
+#: which it would never return.
+GROWING_SIZES = (16, 20, 24, 28, 32, 40, 60, 120)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A QUBO and what is special about it."""
+
+    title: str
+    qubo: Qubo
+
+    @cached_property
+    def best(self) -> Point:
+        """An optimal point, or beyond brute force a good one."""
+        return enumerated(self.qubo) if self.qubo.n <= ENUMERABLE else searched(self.qubo)
+
+    def __str__(self) -> str:
+        qubo = self.qubo
+        if qubo.n + qubo.n_edges > PRINTABLE:
+            return f"{self.title} ({qubo.n} variables, {qubo.n_edges} edges)"
+        arrays = qubo.linear, qubo.rows, qubo.cols, qubo.weights
+        return f"{self.title}, qbench.Qubo({', '.join(str(array.tolist()) for array in arrays)})"
+
+
+def random(n: int, density: float, seed: int = 0) -> Qubo:
+    """Integer coefficients of both signs."""
+    rng = np.random.default_rng([n, seed])
+    rows, cols = np.triu_indices(n, 1)
+    kept = rng.random(rows.size) < density
+    values = rng.integers(-100, 101, n + kept.sum())
+    return Qubo(values[:n], rows[kept], cols[kept], values[n:])
+
+
+@cache
+def ordinary() -> list[Case]:
+    """Random problems, the smallest first. Neighbours share a graph, to show up a stale cache."""
+    cases = []
+    for seed, (n, density) in enumerate([(3, 1), (4, 1), (6, 0.7), (9, 0.4), (10, 1), (12, 0.6)]):
+        qubo = random(n, density, seed)
+        real = _coefficients(qubo) * np.random.default_rng(seed).normal(0, 0.01, n + qubo.n_edges)
+        cases += [Case("integer coefficients", qubo), Case("real coefficients", _with(qubo, real))]
+    return cases
+
+
+@cache
+def unusual() -> list[Case]:
+    """The shapes and magnitudes that code tends to overlook."""
+    qubo = random(8, 0.7)
+    values = _coefficients(qubo)
+    opposed = np.abs(values) * np.repeat([1, -1], [qubo.n, qubo.n_edges])
+    spread = 10.0 ** np.random.default_rng(0).integers(-6, 9, values.size)
+    apart = Qubo([3, -1, 2, 4, -2, 1, 0], [0, 0, 1, 3], [1, 2, 2, 4], [4, -6, 5, 7])
+    qubos = {
+        "one variable": Qubo([3]),
+        "one variable that is best left at 0": Qubo([-3]),
+        "nothing but zeros": Qubo([0, 0, 0]),
+        "no edges": Qubo([2, -1, 0, 4.5]),
+        "one edge": Qubo([-1, -1], [0], [1], [3]),
+        "an optimum of 0": _with(qubo, -np.abs(values)),
+        "a disconnected graph": apart,
+        "a star": Qubo([-4, 1, -2, 3, -1], [0, 0, 0, 0], [1, 2, 3, 4], [2, 5, -4, 3]),
+        "no linear terms": Qubo(np.zeros(qubo.n), qubo.rows, qubo.cols, qubo.weights),
+        "only negative edges": _with(qubo, opposed),
+        "only positive edges": _with(qubo, -opposed),
+        "integers beyond single precision": _with(qubo, values * 2**27 + 1),
+        "very large coefficients": _with(qubo, values * 1.1e13),
+        "very small coefficients": _with(qubo, values * 1e-12),
+        "coefficients from 1e-6 to 1e10": _with(qubo, values * spread),
+    }
+    return [Case(title, qubo) for title, qubo in qubos.items()]
+
+
+@cache
+def growing() -> list[Case]:
+    """Problems up to sizes that no exact method finishes at once."""
+    return [Case("a dense problem", random(n, 0.8)) for n in GROWING_SIZES]
+
+
+def cluster_counts(qubo: Qubo) -> Iterator[int]:
+    """The extremes, and a few between them."""
+    return (count for count in sorted({1, 2, 3, qubo.n // 2, qubo.n}) if 1 <= count <= qubo.n)
+
+
+def _coefficients(qubo: Qubo) -> Floats:
+    return np.concatenate([qubo.linear, qubo.weights])
+
+
+def _with(qubo: Qubo, values: Floats) -> Qubo:
+    return Qubo(values[: qubo.n], qubo.rows, qubo.cols, values[qubo.n :])

@@ -1,0 +1,2 @@
+def applicable(method):
+    return {}

@@ -1,0 +1,191 @@
+"""The checks of partitioners, solvers, relaxations and dual methods."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from qbench import engine
+from qbench.checks import checked_bound, checked_labels, checked_point
+from qbench.contracts import Solution
+from qbench.method import Kind, Method
+from qbench.qubo import Point
+from qbench.testing import cases, reference
+from qbench.testing.cases import Case
+from qbench.testing.verdict import Breach, trial
+
+#: Time limits: none at all to spend, enough to be cut off midway, and enough for a small problem.
+NO_TIME, MOMENT, SHORT = 0.0, 0.002, 0.05
+ITERATIONS = 10
+SEEDS = (0, 1, 123_456_789)
+#: How far a solver's `value` may be from its point's, relative to the coefficients' sum.
+VALUE_TOLERANCE = 1e-6
+
+
+def _hold(bound: float | None, case: Case) -> None:
+    value = case.qubo.value(case.best)
+    if bound is not None and bound < value - case.qubo.margin:
+        point = f" at x = {case.best.tolist()}" if case.qubo.n <= cases.PRINTABLE else ""
+        raise Breach(f"the bound {bound!r} is below the value {value!r}{point}")
+
+
+def _twice(method: Method, what: str, call: Callable[[], object]) -> None:
+    if trial(method, what, call) != trial(method, what, call):
+        raise Breach(f"two runs gave different results; on {what}")
+
+
+def _partitions(method: Method, tried: Iterable[Case]) -> Iterator[tuple[str, Callable[[], Any]]]:
+    def labels(case: Case, clusters: int, seed: int) -> list[int]:
+        given = method.build().partition(case.qubo, clusters, seed)
+        return checked_labels(given, case.qubo, clusters, "it").tolist()
+
+    for case in tried:
+        for turn, clusters in enumerate(cases.cluster_counts(case.qubo)):
+            seed = SEEDS[turn % len(SEEDS)]
+            what = f"{case}, with clusters={clusters}, seed={seed}"
+            yield what, partial(labels, case, clusters, seed)
+
+
+def _labels(tried: Callable[[], list[Case]], method: Method) -> None:
+    for what, call in _partitions(method, tried()):
+        trial(method, what, call)
+
+
+def _same_labels(method: Method) -> None:
+    for what, call in _partitions(method, cases.growing()[:4]):
+        _twice(method, what, call)
+
+
+def _solve(solver: Any, case: Case, seconds: float, start: Point | None) -> tuple[list[int], float]:
+    qubo = case.qubo
+    answer = solver.solve(qubo, seconds, None if start is None else start.copy())
+    if not isinstance(answer, Solution):
+        raise Breach(f"it gave a {type(answer).__name__}, not a qbench.Solution")
+    x, bound = checked_point(answer.x, qubo, "it"), checked_bound(answer.bound, "it")
+    _hold(bound, case)
+    value, slack = qubo.value(x), VALUE_TOLERANCE * qubo.magnitude
+    if not (isinstance(answer.value, Real) and abs(answer.value - value) <= slack):
+        raise Breach(f"it gave the value {answer.value}, but its point has {value!r}")
+    if bound < value - qubo.margin:
+        raise Breach(f"the bound {bound!r} is below its own point's value {value!r}")
+    return x.tolist(), bound
+
+
+def _solver_bounds(tried: Callable[[], list[Case]], method: Method) -> None:
+    solver = method.build()  # one object for them all, as a dual method has it
+    for case in tried():
+        starts = {"no": None, "an optimal": case.best, "a poor": (1 - case.best).astype(np.int8)}
+        for seconds in NO_TIME, MOMENT, math.inf:
+            for quality, start in starts.items():
+                what = f"{case}, with time_limit={seconds:g} and {quality} start"
+                trial(method, what, partial(_solve, solver, case, seconds, start))
+
+
+def _solver_time(method: Method) -> None:
+    solver = method.build()
+    for case in cases.growing():
+        _ = case.best  # found before the clock starts
+        for seconds in NO_TIME, MOMENT, SHORT:
+            what = f"{case}, with time_limit={seconds:g}"
+            trial(method, what, partial(_solve, solver, case, seconds, None), seconds)
+
+
+def _same_solution(method: Method) -> None:
+    for case in [*cases.ordinary()[-4:], *cases.unusual()]:
+        what = f"{case}, with no time limit"
+        _twice(method, what, partial(lambda c: _solve(method.build(), c, math.inf, None), case))
+
+
+def _cell(
+    method: Method,
+    case: Case,
+    seed: int,
+    seconds: float | None,
+    iterations: int | None = None,
+    *,
+    finishes: bool = True,
+) -> tuple[str, Callable[[], object]]:
+    """A run as a grid makes it, with reference parts wherever the method needs others."""
+
+    def part(kind: Kind, cls: type, **options: Any) -> Method:
+        return method if method.kind == kind else Method(kind, cls, "", "", options)
+
+    relaxation = part("relaxation", reference.Pieces)
+    parts: dict[str, Any] = {
+        "partitioner": part("partitioner", reference.Shuffle),
+        "solver": part("solver", reference.BruteForce, finishes=finishes),
+        "dual": part("dual", reference.Probe),
+    }
+    used = {kind: parts[kind] for kind in parts if kind in relaxation.uses}
+    clusters = min(case.qubo.n, (2, 3, 1, 2, case.qubo.n)[seed % 5])
+    task = engine.Task(
+        relaxation,
+        clusters=clusters,
+        seed=seed if "seed" in relaxation.uses else None,
+        time_limit=seconds,
+        iteration_limit=iterations,
+        **used,
+    )
+    _ = case.best  # found before the clock starts
+
+    def run() -> object:
+        trace = []
+        for state in engine.run(case.qubo, task):
+            _hold(state.bound, case)
+            trace.append((state.bound, state.value))
+            if iterations is not None and state.iterations > iterations + 1:
+                raise Breach(f"it counts {state.iterations} iterations; ask budget.spent(count)")
+        return trace
+
+    settings = ["no time limit" if seconds is None else f"a time limit of {seconds:g} s"]
+    settings += [f"an iteration limit of {iterations}"] * (iterations is not None)
+    settings += [f"clusters={clusters}"] * ("partitioner" in used)
+    settings += [f"seed={seed}"] * (task.seed is not None)
+    settings += ["a solver that never finishes"] * (not finishes)
+    return f"{case}, with {', '.join(settings)}", run
+
+
+def _cell_bounds(tried: Callable[[], list[Case]], method: Method) -> None:
+    for seed, case in enumerate(tried()):
+        trial(method, *_cell(method, case, seed, NO_TIME))
+        trial(method, *_cell(method, case, seed + 1, MOMENT))
+        trial(method, *_cell(method, case, seed, SHORT))
+        trial(method, *_cell(method, case, seed + 1, None, ITERATIONS))
+        if method.kind == "dual" or "solver" in method.uses:
+            trial(method, *_cell(method, case, seed, SHORT, 2, finishes=False))
+
+
+def _cell_time(method: Method) -> None:
+    for case in cases.growing():
+        for seed, seconds in enumerate((SHORT, NO_TIME)):
+            trial(method, *_cell(method, case, seed, seconds), seconds)
+
+
+def _same_bounds(method: Method) -> None:
+    for seed in SEEDS[:2]:
+        for case in [*cases.ordinary()[-2:], cases.growing()[0]]:
+            _twice(method, *_cell(method, case, seed, None, ITERATIONS))
+
+
+PARTITIONER = {
+    "valid labels": partial(_labels, lambda: [*cases.ordinary(), *cases.growing()[::3]]),
+    "edge cases": partial(_labels, cases.unusual),
+    "same seed": _same_labels,
+}
+SOLVER = {
+    "valid bounds": partial(_solver_bounds, cases.ordinary),
+    "edge cases": partial(_solver_bounds, cases.unusual),
+    "time limit": _solver_time,
+    "same seed": _same_solution,
+}
+CELL = {
+    "valid bounds": partial(_cell_bounds, cases.ordinary),
+    "edge cases": partial(_cell_bounds, cases.unusual),
+    "time limit": _cell_time,
+    "same seed": _same_bounds,
+}

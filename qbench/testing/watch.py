@@ -1,0 +1,71 @@
+"""Times a method, and interrupts it, in a way that a busy machine does not count against it.
+
+A method has overrun when the wall clock says so and waiting for a processor does not explain it:
+either it has also had that much processor time, or it is late even at the machine's present pace.
+"""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+#: Processor seconds spent on finding the machine's pace: several of the scheduler's time slices.
+PROBE_SECONDS = 0.03
+
+
+class Overrun(BaseException):
+    """Raised inside the method, and so of a class that its `except Exception` lets through."""
+
+
+@contextmanager
+def watched(allowed: float) -> Iterator[None]:
+    """Raise Overrun if the block takes more than `allowed` seconds.
+
+    Python code is interrupted, on the main thread of a Unix process. Else the block ends first.
+    """
+    started, used = time.perf_counter(), time.process_time()
+
+    def look() -> None:
+        nonlocal used
+        wall, processor = time.perf_counter() - started, time.process_time() - used
+        if wall > allowed and (processor > allowed or wall > allowed * _slowdown()):
+            raise Overrun
+        used += PROBE_SECONDS
+
+    with _every(allowed, look):
+        yield
+    look()
+
+
+@contextmanager
+def _every(seconds: float, call: Callable[[], None]) -> Iterator[None]:
+    """Call a function after each pause of so many seconds, then put back any earlier alarm."""
+
+    def ring(*_: object) -> None:
+        try:
+            call()
+        finally:  # the method may swallow what `call` raises
+            signal.setitimer(signal.ITIMER_REAL, seconds)
+
+    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGALRM, ring)
+    alarm = signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler or signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_REAL, *alarm)
+
+
+def _slowdown() -> float:
+    """The seconds that pass, just now, while this thread gets one second of a processor."""
+    started, used = time.perf_counter(), time.thread_time()
+    while time.thread_time() - used < PROBE_SECONDS:
+        pass
+    return (time.perf_counter() - started) / PROBE_SECONDS
