@@ -21,12 +21,10 @@ from numpy.typing import ArrayLike
 
 from qbench.errors import ContractError
 from qbench.lagrangean import Lagrangean
-from qbench.qubo import Floats, Ints, Qubo
+from qbench.qubo import Ints, Qubo
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-KNOBS = dict(own=1.0, edge=1.0, power=0.0)
 
 
 def decompose(
@@ -70,11 +68,7 @@ def decompose(
     taken = halves * ~is_original
     linear = np.bincount(origin, taken)[origin] * is_original - taken
     start = plain.base + np.concatenate([linear, np.zeros(edge.size + 1)])
-    rel = np.abs(weights) / max(np.abs(weights).mean() if edge.size else 1, 1e-300)
-    mobility = np.concatenate(
-        [np.where(is_original, KNOBS["own"], 1.0), 4 * KNOBS["edge"] * rel ** KNOBS["power"]]
-    )
-    directions = _orthogonal(term, order, mobility)
+    directions = _orthogonal(term, order)
     centred = (eye_array(term.size + 1) - _halves(plain)) @ directions
     spin = replace(plain, base=start, coupling=centred.tocsr())
     return replace(plain, variants=(spin, replace(plain, coupling=directions)))
@@ -112,23 +106,23 @@ def _against_first(term: Ints, order: Ints) -> csr_array:
     return csr_array(entries, shape=(term.size + 1, later.size))
 
 
-def _orthogonal(term: Ints, order: Ints, mobility: Floats) -> csr_array:
+def _orthogonal(term: Ints, order: Ints) -> csr_array:
     """Haar's basis of the moves among each term's holders: left half against right, and so on down.
 
-    A gradient step then moves each holder by its mobility times its distance from their mean.
+    A gradient step then moves each holder by its distance from their mean.
     """
     from scipy.sparse import csr_array, hstack
 
-    rank, ease = _ranks(term, order), mobility[order]
+    rank = _ranks(term, order)
     levels = [csr_array((term.size + 1, 0))]
     for level in range(int(rank.max()).bit_length()):
         group = np.cumsum(rank % (2 << level) == 0) - 1
         on_right = (rank >> level) % 2 == 1
-        left, right = np.bincount(group, ease * ~on_right), np.bincount(group, ease * on_right)
+        left, right = np.bincount(group, ~on_right), np.bincount(group, on_right)
         split = right[group] > 0
         group, on_right = group[split], on_right[split]
         length = np.sqrt(left * right / (left + right))[group]
-        values = length * ease[split] / np.where(on_right, -right[group], left[group])
+        values = length / np.where(on_right, -right[group], left[group])
         columns = np.cumsum(right > 0)[group] - 1
         shape = term.size + 1, np.count_nonzero(right)
         levels.append(csr_array((values, (order[split], columns)), shape=shape))

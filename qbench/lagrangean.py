@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray
 
 #: How many roundings an entry of `base` or `coupling` may have behind it, per term of its row.
+#: An entry of `base` may also have been added up from the weights of one variable's edges.
 ROUNDINGS = 4
 
 
@@ -123,4 +124,5 @@ class Lagrangean:
         """The sizes of what is added up in a coefficient, times the length of that sum."""
         sizes = abs(self.coupling.tocsr())
         lengths = np.diff(sizes.indptr) + 1.0
-        return float(lengths @ np.abs(self.base)) + self.qubo.magnitude, sizes.T @ lengths
+        gathered = self.qubo.n * self.qubo.magnitude
+        return float(lengths @ np.abs(self.base)) + gathered, sizes.T @ lengths

@@ -2,9 +2,10 @@
 
 import qbench
 
+from .guided import Guided
 from .subgradient import Subgradient
 
 
 @qbench.hookimpl
 def qbench_duals() -> list[type]:
-    return [Subgradient]
+    return [Guided, Subgradient]

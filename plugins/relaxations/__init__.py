@@ -2,6 +2,7 @@
 
 import qbench
 
+from . import lag
 from .cg import ChvatalGomory
 from .decl import Decl1, Decl2, Decl3
 from .direct import Direct
@@ -11,4 +12,4 @@ from .sdp import Sdp, SdpCuts
 
 @qbench.hookimpl
 def qbench_relaxations() -> list[type]:
-    return [Roof, ChvatalGomory, Decl1, Decl2, Decl3, Direct, Sdp, SdpCuts]
+    return [Roof, ChvatalGomory, *lag.FAMILY, Decl1, Decl2, Decl3, Direct, Sdp, SdpCuts]

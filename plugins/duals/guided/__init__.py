@@ -1,0 +1,41 @@
+"""Steer with a heuristic, and certify with the solver.
+
+The heuristic's estimates only choose the multipliers. Every bound comes from the solver's bounds
+on the subproblems, so a heuristic that misses a point costs tightness and never validity.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+import qbench
+
+
+@dataclass(frozen=True)
+class Guided:
+    """Momentum steps steered by a tabu search, with the solver only to certify."""
+
+    name = "guided"
+    libraries = ("numpy", "scipy", "numba")
+
+    tolerance: float = 5e-5  #: the step, relative to the bound, at which a stall is convergence
+
+    def __post_init__(self) -> None:
+        if not 1e-7 <= self.tolerance < 1:
+            raise ValueError("tolerance must be at least 1e-7 and below 1")
+
+    def warm_up(self) -> None:
+        from ...common import tabu
+        from .descent import Descent
+
+        qubo = qbench.Qubo([1, 1], [0], [1], [-1])
+        Descent(qbench.decompose(qubo, [[0], [0]]), np.zeros(2, np.int8), 0, self.tolerance)
+        tabu.warm_up()
+
+    def minimise(
+        self, problem: qbench.Lagrangean, solver: qbench.Solver, budget: qbench.Budget, seed: int
+    ) -> Iterator[qbench.Step]:
+        from .schedule import Schedule
+
+        return Schedule(problem, solver, budget, seed, self.tolerance).run()

@@ -1,0 +1,133 @@
+"""Moves the multipliers: Nesterov's momentum on the smoothed dual function, slowly cooled.
+
+One number, the level, sets both the step and the smoothing. It is a share, the pace, of the gap
+between the dual function's estimate and the best solution; a step is Polyak's for a fall of that
+much. The pace shrinks whenever a window of steps has gained little against the level.
+"""
+
+import math
+
+import numpy as np
+
+import qbench
+
+from ...common.types import Floats, Point
+from .search import Search
+
+FIRST_PACE = 0.02
+#: The pace that a descent is forced down to as its time runs out.
+HURRIED_PACE = 2e-4
+#: No descent settles before its pace has fallen to this, however small its gap.
+SETTLING_PACE = 1e-3
+MOMENTUM = 0.96
+#: The temperatures of all subproblems add up to this many levels.
+WARMTH = 1.0
+#: The pace shrinks by `COOLING` after `WINDOW` steps that gain less than `STALL` levels.
+WINDOW, STALL, COOLING = 20, 0.3, 0.7
+#: When the solver finds more than the search did, the level rises to this share of the difference.
+REWARMING = 0.1
+#: The searches before the first step, in which the walkers find their way uphill.
+FIRST_SEARCHES = 6
+#: The search adds in single precision, so its estimate can be off by about this share.
+NOISE = 1e-6
+#: Less than 1 above an integer solution proves it optimal; the rest is for the solver's rounding.
+ALMOST_ONE = 0.9
+
+
+class Descent:
+    """A path of multipliers. `estimate` is the search's value at the present ones: no bound."""
+
+    def __init__(
+        self, problem: qbench.Lagrangean, incumbent: Point, seed: int, tolerance: float
+    ) -> None:
+        self.problem, self.tolerance = problem, tolerance
+        self.multipliers, self._velocity = np.zeros(problem.size), np.zeros(problem.size)
+        self.pace, self.settled = FIRST_PACE, False
+        self._coupling = problem.coupling.tocsr()
+        self._limited = np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any()
+        self._cuts = np.flatnonzero(np.diff(problem.part)) + 1
+        self._norm = 0.0
+        self._window: list[float] = []
+        self._last_mean = math.inf
+        self.aim_at(incumbent)
+        self._search = Search(problem, self._copies, seed)
+        self.estimate = self.target
+        for _ in range(FIRST_SEARCHES):
+            self._survey()
+
+    def aim_at(self, incumbent: Point) -> None:
+        """Take the best solution so far as the value that no multipliers can get below."""
+        self._value = self.problem.qubo.value(incumbent)
+        self.target = max(self._value, self.problem.floor)
+        self._copies = incumbent[self.problem.origin] * (self.problem.origin >= 0)
+
+    @property
+    def points(self) -> list[Point]:
+        """The best point found in each subproblem, at the present multipliers."""
+        return np.split(self._search.best.copy(), self._cuts)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the estimate, if proven, would leave nothing to gain."""
+        noise = NOISE * abs(self.estimate)
+        if self.estimate <= self.target + noise:
+            return True
+        return self.problem.qubo.integral and self.estimate + noise < self._value + ALMOST_ONE
+
+    @property
+    def done(self) -> bool:
+        return self.settled or self.closed
+
+    def step(self, progress: float) -> None:
+        """Move once. `progress` is the share of the time or the steps that is used up."""
+        self.pace = min(self.pace, FIRST_PACE * (HURRIED_PACE / FIRST_PACE) ** progress)
+        slope = self._coupling.T @ self._moments
+        if self._limited:
+            slope *= self.problem.project(self.multipliers - slope) != self.multipliers
+        # The mean squared slope of late, which a sudden steep one overrules.
+        squared = float(slope @ slope)
+        self._norm = max(0.9 * self._norm + 0.1 * squared, squared / 3) if self._norm else squared
+        slope *= self._level / self._norm if self._norm else 0
+        self._velocity *= MOMENTUM
+        self._velocity -= slope
+        self.multipliers = self.multipliers + MOMENTUM * self._velocity - slope
+        if self._limited:
+            self.multipliers = self.problem.project(self.multipliers)
+        self._survey()
+        self._window.append(self.estimate)
+        if len(self._window) == WINDOW:
+            self._review()
+
+    def learn(self, points: list[Point], value: float) -> None:
+        """Take the solver's points and their value. If the search had missed much, warm up."""
+        missed = value - self.estimate
+        self._search.learn(np.concatenate(points))
+        self._survey()
+        if missed > (self.tolerance + NOISE) * abs(value):
+            warmer = min(FIRST_PACE, REWARMING * missed / self._gap)
+            self.pace, self.settled, self._last_mean = max(self.pace, warmer), False, math.inf
+
+    @property
+    def _gap(self) -> float:
+        least = self.tolerance * abs(self.estimate) or NOISE * self.problem.qubo.magnitude or 1.0
+        return max(self.estimate - self.target, least)
+
+    @property
+    def _level(self) -> float:
+        return self.pace * self._gap
+
+    def _survey(self) -> None:
+        coefficients: Floats = self.problem.base + self._coupling @ self.multipliers
+        temperature = WARMTH * self._level / (self._cuts.size + 1)
+        self.estimate, self._moments = self._search.survey(coefficients, temperature)
+        if self.estimate < self._value - NOISE * abs(self._value):  # the pools have lost it
+            self._search.learn(self._copies)
+            self.estimate, self._moments = self._search.survey(coefficients, temperature)
+
+    def _review(self) -> None:
+        mean = sum(self._window) / WINDOW
+        if self._last_mean - mean < STALL * self._level:
+            fine = self._level <= self.tolerance * max(abs(mean), self._gap)
+            self.settled = fine and self.pace <= SETTLING_PACE
+            self.pace *= COOLING
+        self._window, self._last_mean = [], mean

@@ -1,0 +1,129 @@
+"""Shares the budget between steering and proving.
+
+Short proofs at the start and now and then keep a good bound at hand, and show what a proof costs.
+Steering ends when the descent settles, or when the last proof needs the time that is left.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+import qbench
+
+from ...common import tabu
+from ..certify import Proof, certify
+from .descent import Descent
+
+#: The share of the time that a proof on the way may take.
+SHORT_PROOF = 0.04
+#: Between two such proofs, steering gets at least this many times as long as the first took.
+STEERING_PER_PROOF = 6
+#: The share of the time for steering while short proofs do not finish.
+HARD_STEERING = 0.35
+#: Once they finish, this many times their cost is kept for the last: ties make it harder.
+RESERVE = 4
+#: A last proof that finds what the search missed sends it back to work, at most so many times.
+MOST_ROUNDS = 30
+#: The steps that each variant gets to show its worth, and the share of the time for all of them.
+RACE_STEPS, RACE_SHARE = 10, 0.1
+
+
+class Schedule:
+    """One run of the method."""
+
+    def __init__(
+        self,
+        problem: qbench.Lagrangean,
+        solver: qbench.Solver,
+        budget: qbench.Budget,
+        seed: int,
+        tolerance: float,
+    ) -> None:
+        self._variants = problem.variants or (problem,)
+        self._qubo, self._solver, self._budget = problem.qubo, solver, budget
+        self._seed, self._tolerance = seed, tolerance
+        self._timed = budget.iterations is None and math.isfinite(budget.seconds)
+        self._incumbent = np.zeros(self._qubo.n, np.int8)
+        self._steps = 0
+        self._steer_until = budget.seconds * HARD_STEERING
+        self._next_proof = math.inf
+
+    def run(self) -> Iterator[qbench.Step]:
+        problem, budget = self._variants[0], self._budget
+        start = np.zeros(problem.size)
+        at_once = [subproblem.trivial_bound() for subproblem in problem.subproblems(start)]
+        yield qbench.Step(problem.bound(start, at_once), iterations=0)
+        self._incumbent = tabu.search(self._qubo, self._seed)
+        if problem.size == 0:
+            yield self._news(problem, certify(problem, start, self._solver, budget.remaining))
+            return
+        descent = self._race()
+        if self._timed and not descent.closed:
+            yield from self._prove(descent, SHORT_PROOF)
+        for _ in range(MOST_ROUNDS):
+            yield from self._steer(descent)
+            proof = yield from self._prove(descent, 1.0)
+            if descent.done or not proof.exact:
+                return
+            if self._progress() >= 1:
+                yield qbench.Step(iterations=self._steps, unfinished=True)
+                return
+
+    def _steer(self, descent: Descent) -> Iterator[qbench.Step]:
+        while not descent.done and self._progress() < 1:
+            self._step(descent)
+            if self._budget.elapsed >= self._next_proof:
+                yield from self._prove(descent, SHORT_PROOF)
+
+    def _race(self) -> Descent:
+        """The variant with the lowest estimate after a few steps."""
+        descents: list[Descent] = []
+        for variant in self._variants:
+            descent = Descent(variant, self._incumbent, self._seed, self._tolerance)
+            descents.append(descent)
+            for _ in range(RACE_STEPS if len(self._variants) > 1 else 0):
+                if descent.closed or self._progress() >= RACE_SHARE:
+                    break
+                self._step(descent)
+            if descent.closed or self._progress() >= 1:
+                break
+        return min(descents, key=lambda descent: descent.estimate)
+
+    def _step(self, descent: Descent) -> None:
+        descent.step(self._progress())
+        self._steps += 1
+
+    def _progress(self) -> float:
+        """The share of the steering that is done."""
+        if self._budget.spent(self._steps):
+            return 1.0
+        if self._budget.iterations is not None:
+            return self._steps / self._budget.iterations
+        return min(1.0, self._budget.elapsed / self._steer_until)
+
+    def _prove(self, descent: Descent, share: float) -> Generator[qbench.Step, None, Proof]:
+        """Certify the present multipliers, in at most this share of the whole time."""
+        budget, problem = self._budget, descent.problem
+        seconds = min(budget.remaining, budget.seconds * share)
+        proof = certify(problem, descent.multipliers, self._solver, seconds, descent.points)
+        yield self._news(problem, proof)
+        descent.aim_at(self._incumbent)
+        descent.learn(proof.points, proof.value)
+        if self._timed:
+            pause = max(STEERING_PER_PROOF * proof.seconds, budget.elapsed / 2)
+            self._next_proof = budget.elapsed + pause
+        if self._timed and proof.exact:
+            reserve = RESERVE * proof.seconds + SHORT_PROOF * budget.seconds
+            self._steer_until = max(budget.seconds - reserve, budget.seconds * HARD_STEERING)
+        return proof
+
+    def _news(self, problem: qbench.Lagrangean, proof: Proof) -> qbench.Step:
+        """The proof's bound, and the best solution, which the proof's points may improve."""
+        qubo, voted = self._qubo, problem.point(proof.points)
+        polished = tabu.search(qubo, self._seed + self._steps, voted, moves=2 * qubo.n)
+        self._incumbent = max(self._incumbent, polished, key=qubo.value)
+        bound = qubo.tighten(proof.bound, qubo.value(self._incumbent))
+        return qbench.Step(
+            bound, self._incumbent, iterations=self._steps, unfinished=not proof.exact
+        )

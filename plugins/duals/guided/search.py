@@ -1,0 +1,102 @@
+"""A heuristic stand-in for the solver, far faster, that follows the multipliers as they move.
+
+Each subproblem has a pool of its best points so far, and tabu walkers that go on from one call to
+the next and feed the pool. The pool's softmax mean is the gradient of a smoothed dual function,
+which points downhill for much longer than any one point's subgradient does.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+import qbench
+
+from ...common.types import Floats, Ints, Point
+from . import kernels
+from .vectors import WIDTH
+
+#: The points in each subproblem's pool.
+POOL = 4 * WIDTH
+#: A call makes more tabu steps on a larger subproblem, up to this many.
+MOST_STEPS = 64
+CACHE_LINE = 64
+
+
+class Search:
+    """Good points of a Lagrangean's subproblems. `best` has the last call's, side by side."""
+
+    def __init__(self, problem: qbench.Lagrangean, start: Point, seed: int) -> None:
+        self._random = np.random.default_rng(seed % 2**64)
+        self._layout, self._searched = _lay_out(problem, self._random)
+        self._part = problem.part[self._searched]
+        sizes, width = np.diff(self._layout.first), WIDTH + POOL
+        self._lanes = kernels.Lanes(
+            x=_aligned(self._searched.size, width),
+            barred=_aligned(self._searched.size, WIDTH),
+            keys=np.full((sizes.size, width), kernels.VACANT),
+            fields=_aligned(sizes.max(), width),
+            notes=_aligned(4, width),
+        )
+        self._lanes.barred[:] = self._random.uniform(-3, 3, self._lanes.barred.shape)  # to diverge
+        self._moments = np.ones(problem.base.size)
+        self._learnt = 0
+        self.best = start.copy()
+        self._put(start, slice(WIDTH))
+        self.learn(start)
+
+    def learn(self, point: Point) -> None:
+        """Put a point of each subproblem, given side by side, into the pools."""
+        lane = WIDTH + self._learnt % POOL
+        self._put(point, slice(lane, lane + 1))
+        self._learnt += 1
+
+    def survey(self, coefficients: Floats, temperature: float) -> tuple[float, Floats]:
+        """The dual function's estimate, from below, and the mean of what each coefficient weighs."""
+        draws = self._random.random((MOST_STEPS, WIDTH), np.float32)
+        weights = coefficients.astype(np.float32)
+        value = kernels.survey(
+            self._layout, self._lanes, weights, draws, temperature, self._moments, self.best
+        )
+        return value + float(coefficients[-1]), self._moments
+
+    def _put(self, point: Point, lanes: slice) -> None:
+        x = point[self._searched]
+        keys = np.full(len(self._lanes.keys), kernels.ORIGIN)
+        np.bitwise_xor.at(keys, self._part, self._layout.keys * x)
+        self._lanes.x[:, lanes], self._lanes.keys[:, lanes] = x[:, None], keys[:, None]
+
+
+def _aligned(rows: int, columns: int) -> kernels.Singles:
+    """A matrix of zeros whose vectors do not straddle cache lines."""
+    memory = np.zeros(rows * columns + CACHE_LINE, np.float32)
+    skipped = -memory.ctypes.data % CACHE_LINE // memory.itemsize
+    return memory[skipped : skipped + rows * columns].reshape(rows, columns)
+
+
+def _lay_out(
+    problem: qbench.Lagrangean, random: np.random.Generator
+) -> tuple[kernels.Layout, Ints]:
+    """The kernels' view of the subproblems, and the places of the variables that are searched."""
+    size, part = problem.origin.size, problem.part
+    ends = np.append(problem.rows, problem.cols), np.append(problem.cols, problem.rows)
+    products = np.tile(size + np.arange(problem.rows.size), 2)
+    graph = csr_array((products, ends), shape=(size, size))
+    starts, implied = graph.indptr.astype(np.int64), np.zeros(size, np.bool_)
+    by_degree = np.argsort(np.diff(starts), kind="stable")
+    kernels.mark_independent(starts, graph.indices.astype(np.int64), by_degree, implied)
+
+    places, searched = np.lexsort((implied, part)), np.flatnonzero(~implied)
+    graph = graph[places][:, places].sorted_indices()
+    parts = np.arange(part[-1] + 2)
+    first, starts = np.searchsorted(part, parts), graph.indptr.astype(np.int64)
+    searched_so_far = np.append(0, np.cumsum(~implied[places[graph.indices]]))
+    layout = kernels.Layout(
+        first=first,
+        first_searched=np.searchsorted(part[searched], parts),
+        starts=starts.astype(np.uint32),
+        splits=(starts[:-1] + np.diff(searched_so_far[starts])).astype(np.uint32),
+        neighbours=(graph.indices - first[part[graph.indices]]).astype(np.uint32),
+        products=graph.data.astype(np.uint32),
+        places=places,
+        keys=2 * random.integers(2**62, size=searched.size),
+    )
+    return layout, searched
