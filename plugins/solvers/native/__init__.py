@@ -1,6 +1,24 @@
+"""The built-in exact solver. `strategy` tells how its parts fit together."""
+
+import qbench
+
+from ...common.types import Point
+
+
 class Native:
-    """Placeholder."""
+    """Reductions, vectorised enumeration and semidefinite branch and bound, in numba."""
 
     name = "native"
+    libraries = ("numpy", "scipy", "numba")
 
+    def warm_up(self) -> None:
+        from . import strategy
 
+        strategy.warm_up()
+
+    def solve(
+        self, qubo: qbench.Qubo, time_limit: float, start: Point | None = None
+    ) -> qbench.Solution:
+        from . import strategy
+
+        return strategy.solve(qubo, time_limit, start)

@@ -1,0 +1,107 @@
+"""The exact arithmetic that every part of the solver works in, and a problem's running result.
+
+Coefficients are scaled by a power of two and rounded up to integers. That can only raise the
+objective, and it changes nothing when `qubo.integral`. The integers are kept in doubles, and are
+small enough that every sum of them is exact, after the reductions too.
+"""
+
+import math
+from collections.abc import Generator
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+import qbench
+
+from ...common.types import Floats, Ints, Point
+
+#: The scaled coefficients add up to at most about 2^this. Reductions may double that.
+SCALED_BITS = 50
+
+#: A search in small steps. Before each one it yields an estimate of that step's seconds.
+Steps = Generator[float, None, None]
+
+
+class Problem:
+    """A QUBO with integer coefficients, the best point known, its value and a proven bound."""
+
+    def __init__(self, linear: Floats, rows: Ints, cols: Ints, weights: Floats, x: Point) -> None:
+        self.arrays = linear, rows, cols, weights
+        self.n, self.n_edges = linear.size, weights.size
+        self.x = x
+        self.value, self.bound = _value_and_bound(linear, rows, cols, weights, x)
+
+    @property
+    def solved(self) -> bool:
+        return self.bound <= self.value
+
+    @cached_property
+    def qubo(self) -> qbench.Qubo:
+        return qbench.Qubo(*self.arrays)
+
+    @cached_property
+    def grain(self) -> float:
+        """A number that divides every value, so that a better point gains at least that."""
+        linear, _, _, weights = self.arrays
+        return float(np.gcd.reduce(np.concatenate([linear, weights]).astype(np.int64)) or 1)
+
+    def offer(self, x: Point) -> None:
+        """Keep `x` if it is better than the best point."""
+        value = _value_and_bound(*self.arrays, x)[0]
+        if value > self.value:
+            self.x, self.value = x, value
+
+    def limit(self, bound: float) -> None:
+        """Take note that no point is better than both `bound` and the best point."""
+        if bound <= self.value:
+            self.bound = self.value
+        elif bound < self.bound:
+            self.bound = bound - bound % self.grain
+
+
+def scaled(qubo: qbench.Qubo, x: Point) -> tuple[Problem, int]:
+    """The QUBO in integers, and the power of two by which it was multiplied."""
+    fraction, exponent = math.frexp(qubo.magnitude)
+    shift = SCALED_BITS - exponent + (fraction == 0.5)
+    linear, weights = _rounded_up(qubo.linear, shift), _rounded_up(qubo.weights, shift)
+    return Problem(linear, qubo.rows.copy(), qubo.cols.copy(), weights, x), shift
+
+
+def unscaled(bound: float, shift: int) -> float:
+    """A bound on the scaled problem as one on the QUBO."""
+    try:
+        result = math.ldexp(bound, -shift)
+    except OverflowError:  # rounding up went past the largest double, which no value does
+        return math.nextafter(math.inf, 0)
+    return result if math.ldexp(result, shift) >= bound else math.nextafter(result, math.inf)
+
+
+def _rounded_up(values: Floats, shift: int) -> Floats:
+    whole = np.ceil(np.ldexp(values, shift))
+    if shift < 0:  # a positive coefficient may have underflowed
+        whole[(whole == 0) & (values > 0)] = 1
+    return whole
+
+
+@njit(cache=True)
+def _value_and_bound(
+    linear: Floats, rows: Ints, cols: Ints, weights: Floats, x: Point
+) -> tuple[float, float]:
+    """The value of x, and the lower of two roofs: one drops negative edges, one halves them."""
+    dropped, halved = linear.copy(), linear.copy()
+    value = first = second = 0.0
+    for e in range(weights.size):
+        i, j, half = rows[e], cols[e], weights[e] / 2
+        value += weights[e] * x[i] * x[j]
+        gain = max(half, 0.0)
+        dropped[i] += gain
+        dropped[j] += gain
+        halved[i] += half
+        halved[j] += half
+        second += gain - half
+    for i in range(linear.size):
+        value += linear[i] * x[i]
+        first += max(dropped[i], 0.0)
+        second += max(halved[i], 0.0)
+    return value, np.floor(min(first, second))

@@ -1,0 +1,184 @@
+"""Removes the variables that need no search, and cuts the rest into connected components.
+
+Given its neighbours, a variable adds max(0, field) with field = linear + Σ weight·neighbour. If the
+field cannot change sign, the variable is fixed. If there are at most two neighbours, max(0, field)
+is itself a quadratic in them, and takes the variable's place. Both keep the optimum exactly.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from numba import njit
+
+from ...common.types import Floats, Ints, Point
+from .problem import Problem
+
+#: In a partial assignment, a variable without a value.
+FREE = -1
+
+
+class Reduction:
+    """A problem as a constant plus independent `parts`, after fixing some variables."""
+
+    def __init__(self, problem: Problem, fixed: Point | None = None) -> None:
+        if fixed is None:
+            fixed = np.full(problem.n, FREE, np.int8)
+        linear, rows, cols, weights = problem.arrays
+        linear, graph = linear.copy(), adjacency(problem.n, rows, cols, weights)
+        self._constant, self._removed, self._fields = _reduce(linear, *graph, fixed)
+        self._kept, ends, rows, cols, weights = _components(*graph[:3])
+        self._problem = problem
+        linear, x = linear[self._kept], problem.x[self._kept]
+        self.parts = [
+            Problem(linear[v:w], rows[e:f], cols[e:f], weights[e:f], x[v:w])
+            for (v, e), (w, f) in pairwise(ends.tolist())
+        ]
+
+    def report(self) -> None:
+        """Hand the parts' points and bounds to the problem."""
+        x = np.zeros(self._problem.n, np.int8)
+        if self.parts:
+            x[self._kept] = np.concatenate([part.x for part in self.parts])
+        _restore(self._removed, self._fields, x)
+        self._problem.offer(x)
+        self._problem.limit(self._constant + sum(part.bound for part in self.parts))
+
+
+@njit(cache=True)
+def adjacency(n: int, rows: Ints, cols: Ints, weights: Floats) -> tuple[Ints, Ints, Floats, Ints]:
+    """Where each variable's arcs start, and each arc's head, weight and reverse arc."""
+    starts, count = np.zeros(n + 1, np.int64), 2 * weights.size
+    for e in range(weights.size):
+        starts[rows[e]] += 1
+        starts[cols[e]] += 1
+    for i in range(n):
+        starts[i + 1] += starts[i]
+    heads, values, reverse = np.empty(count, np.int64), np.empty(count), np.empty(count, np.int64)
+    for e in range(weights.size):
+        i, j = rows[e], cols[e]
+        starts[i] -= 1
+        starts[j] -= 1
+        out, back = starts[i], starts[j]
+        heads[out], values[out], reverse[out] = j, weights[e], back
+        heads[back], values[back], reverse[back] = i, weights[e], out
+    return starts, heads, values, reverse
+
+
+@njit(cache=True)
+def _reduce(
+    linear: Floats, starts: Ints, heads: Ints, weights: Floats, reverse: Ints, fixed: Point
+) -> tuple[float, Ints, Floats]:
+    """Reduce in place, where an arc of weight 0 is gone. Gives the constant and a log.
+
+    Log entry (v, i, j), (c, a, b) says that x_v is 1 where c + a·x_i + b·x_j > 0.
+    """
+    n = linear.size
+    degree, gains, losses = np.zeros(n, np.int64), np.zeros(n), np.zeros(n)
+    pending, waiting = np.empty(n, np.int64), np.empty(n, np.int64)
+    for v in range(n):
+        pending[v], waiting[v] = v, 1  # a removed variable waits for ever
+        for arc in range(starts[v], starts[v + 1]):
+            _count(v, weights[arc], 1, degree, gains, losses)
+    removed, fields = np.zeros((n, 3), np.int64), np.zeros((n, 3))
+    constant, size, done = 0.0, n, 0
+    while size:
+        size -= 1
+        v = pending[size]
+        value, c = np.int64(fixed[v]), linear[v]
+        if value == FREE and (c + gains[v] <= 0 or c + losses[v] >= 0):
+            value = np.int64(c + gains[v] > 0)
+        if value == FREE and degree[v] > 2:
+            waiting[v] = 0
+            continue
+        i = j = v
+        a = b = 0.0
+        from_i = from_j = 0
+        for arc in range(starts[v], starts[v + 1]):
+            other, weight = heads[arc], weights[arc]
+            if weight == 0:
+                continue
+            weights[arc] = weights[reverse[arc]] = 0.0
+            _count(other, weight, -1, degree, gains, losses)
+            if not waiting[other]:
+                pending[size], waiting[other] = other, 1
+                size += 1
+            if value == FREE:
+                j, b, from_j = i, a, from_i
+                i, a, from_i = other, weight, reverse[arc]
+            else:
+                linear[other] += value * weight
+        removed[done, 0], removed[done, 1], removed[done, 2] = v, i, j
+        fields[done, 0], fields[done, 1], fields[done, 2] = c if value == FREE else value, a, b
+        done += 1
+        if value != FREE:
+            constant += value * c
+            continue
+        neither, only_i, only_j = max(c, 0.0), max(c + a, 0.0), max(c + b, 0.0)
+        constant += neither
+        linear[i] += only_i - neither
+        linear[j] += only_j - neither
+        product = (max(c + a + b, 0.0) - only_i) - (only_j - neither)
+        if product == 0:
+            continue
+        if starts[i + 1] - starts[i] > starts[j + 1] - starts[j]:
+            i, j, from_i, from_j = j, i, from_j, from_i
+        for arc in range(starts[i], starts[i + 1]):
+            if heads[arc] == j and weights[arc] != 0:
+                from_i, from_j = arc, reverse[arc]
+        heads[from_i], heads[from_j], reverse[from_i], reverse[from_j] = j, i, from_j, from_i
+        for end, arc in ((i, from_i), (j, from_j)):
+            _count(end, weights[arc], -1, degree, gains, losses)
+            weights[arc] += product
+            _count(end, weights[arc], 1, degree, gains, losses)
+    return constant, removed[:done], fields[:done]
+
+
+@njit(cache=True)
+def _count(v: int, weight: float, times: int, degree: Ints, gains: Floats, losses: Floats) -> None:
+    degree[v] += times * (weight != 0)
+    gains[v] += times * max(weight, 0.0)
+    losses[v] += times * min(weight, 0.0)
+
+
+@njit(cache=True)
+def _components(starts: Ints, heads: Ints, values: Floats) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+    """The variables that have edges, in breadth-first order, and the edges in local numbers.
+
+    `ends` has the counts of variables and edges before each component, and after the last.
+    """
+    n, most = starts.size - 1, values.size // 2
+    kept, place = np.empty(n, np.int64), np.zeros(n, np.int64)  # places count from 1
+    rows, cols, weights = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
+    ends = np.zeros((n + 1, 2), np.int64)
+    size = edges = parts = 0
+    for root in range(n):
+        if place[root]:
+            continue
+        first = done = size
+        size += 1
+        kept[first], place[root] = root, size
+        while done < size:
+            v = kept[done]
+            done += 1
+            for arc in range(starts[v], starts[v + 1]):
+                other = heads[arc]
+                if values[arc] != 0 and not place[other]:
+                    kept[size], place[other] = other, size + 1
+                    size += 1
+                if values[arc] != 0 and place[other] > done:
+                    rows[edges], cols[edges] = done - 1 - first, place[other] - 1 - first
+                    weights[edges] = values[arc]
+                    edges += 1
+        if size == first + 1:
+            size = first
+        else:
+            parts += 1
+            ends[parts, 0], ends[parts, 1] = size, edges
+    return kept[:size], ends[: parts + 1], rows, cols, weights
+
+
+@njit(cache=True)
+def _restore(removed: Ints, fields: Floats, x: Point) -> None:
+    for k in range(len(removed) - 1, -1, -1):
+        field = fields[k, 0] + fields[k, 1] * x[removed[k, 1]] + fields[k, 2] * x[removed[k, 2]]
+        x[removed[k, 0]] = field > 0

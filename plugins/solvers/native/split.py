@@ -1,0 +1,112 @@
+"""Splits a problem's variables into `own` ones, which are searched, and `copies`, which are not.
+
+The copies are an independent set. With the own variables fixed, each adds max(0, its field). They
+are named after a decomposition's copies, which form such a set, but any QUBO has one.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from ...common.types import Floats, Ints, Point
+from .problem import Problem
+from .reduction import adjacency
+
+UNDECIDED, OWN, COPY, PLACED = 0, 1, 2, 3
+
+
+class Split:
+    """A connected problem, renumbered: own variables by falling weight, then the copies.
+
+    Copies that touch the last own variables come first.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        linear, rows, cols, weights = problem.arrays
+        self.problem = problem
+        self._graph = adjacency(problem.n, rows, cols, weights)[:3]
+        self._order, self.own = _order(*self._graph, _independent_set(*self._graph[:2]))
+        self.linear = linear[self._order]
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """The weights, with a row for each own variable and a column for every variable."""
+        return _rows(*self._graph, self._order, self.own)
+
+    def offer(self, own_values: Point) -> None:
+        """Offer the problem these values of the own variables, with the best for each copy."""
+        self.problem.offer(_completed(own_values, self.linear, self.matrix, self._order))
+
+
+@njit(cache=True)
+def _independent_set(starts: Ints, heads: Ints) -> Ints:
+    """Each variable's role. Greedily, those with the fewest undecided neighbours become copies."""
+    n = starts.size - 1
+    role, degree = np.zeros(n, np.int64), np.empty(n, np.int64)
+    for v in range(n):
+        degree[v] = starts[v + 1] - starts[v]
+    least = 0
+    while least < n:
+        for v in range(n):
+            if role[v] != UNDECIDED or degree[v] > least:
+                continue
+            role[v] = COPY
+            for arc in range(starts[v], starts[v + 1]):
+                other = heads[arc]
+                if role[other] == UNDECIDED:
+                    role[other] = OWN
+                    for onward in range(starts[other], starts[other + 1]):
+                        degree[heads[onward]] -= 1
+        least = n
+        for v in range(n):
+            if role[v] == UNDECIDED:
+                least = min(least, degree[v])
+    return role
+
+
+@njit(cache=True)
+def _order(starts: Ints, heads: Ints, weights: Floats, role: Ints) -> tuple[Ints, int]:
+    """The variables in their new order, and how many of them are own."""
+    order, sizes, own = np.empty(role.size, np.int64), np.zeros(role.size), 0
+    for v in range(role.size):
+        if role[v] == OWN:
+            for arc in range(starts[v], starts[v + 1]):
+                sizes[v] += abs(weights[arc])
+            place = own
+            while place and sizes[order[place - 1]] < sizes[v]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = v
+            own += 1
+    size = own
+    for place in range(own - 1, -1, -1):
+        for arc in range(starts[order[place]], starts[order[place] + 1]):
+            if role[heads[arc]] == COPY:
+                order[size], role[heads[arc]] = heads[arc], PLACED
+                size += 1
+    return order, own
+
+
+@njit(cache=True)
+def _rows(starts: Ints, heads: Ints, weights: Floats, order: Ints, own: int) -> Floats:
+    place, matrix = np.empty(order.size, np.int64), np.zeros((own, order.size))
+    for i in range(order.size):
+        place[order[i]] = i
+    for i in range(own):
+        for arc in range(starts[order[i]], starts[order[i] + 1]):
+            matrix[i, place[heads[arc]]] = weights[arc]
+    return matrix
+
+
+@njit(cache=True)
+def _completed(own_values: Point, linear: Floats, matrix: Floats, order: Ints) -> Point:
+    x, fields = np.zeros(order.size, np.int8), linear.copy()
+    for i in range(own_values.size):
+        if own_values[i] == 1:
+            x[order[i]] = 1
+            for j in range(order.size):
+                fields[j] += matrix[i, j]
+    for j in range(own_values.size, order.size):
+        x[order[j]] = fields[j] > 0
+    return x
