@@ -68,7 +68,7 @@ def column_of(relaxation: str, partitioner: str | None) -> Column | None:
 
 
 def grids(shared: Grid, members: Axis = None) -> list[Grid]:
-    """The experiment, a grid for each column. `members` are the relaxations to run of its family."""
+    """The experiment, a grid for each column. `members` says which of a family to run."""
     if shared.instance is None:
         shared = replace(shared, instance=facts()["suite"])
     if shared.time_limit is None and shared.iteration_limit is None:

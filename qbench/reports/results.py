@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import fmean, stdev
 
 from qbench.record import Record, gap
 from qbench.reports import paper, setups
@@ -61,11 +61,11 @@ class Entry:
         gaps = [gap(bound, self.reference, self.records[0].sense) for bound in self.bounds]
         return [] if None in gaps else [value for value in gaps if value is not None]
 
-    @property
+    @cached_property
     def bound(self) -> float | None:
         return mean(self.bounds)
 
-    @property
+    @cached_property
     def gap(self) -> float | None:
         return mean(self.gaps)
 
@@ -76,14 +76,14 @@ class Entry:
     @property
     def looseness(self) -> float:
         """The mean bound, signed so that less is better; infinite if it is not ranked."""
-        if not self.ranked:
+        if not self.ranked or self.bound is None:
             return math.inf
-        return fmean(self.bounds) if self.records[0].sense == "max" else -fmean(self.bounds)
+        return self.bound if self.records[0].sense == "max" else -self.bound
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """An instance. `found` says that its reference is a cell's solution, for want of a known one."""
+    """An instance. With no best-known value, its reference is `found` by a cell."""
 
     name: str
     records: list[Record]
@@ -103,17 +103,24 @@ class Row:
         n, edges = self.records[0].variables, self.records[0].edges
         return self.listing.density if self.listing else 200 * edges / max(1, n * (n - 1))
 
+    @cached_property
+    def relative(self) -> bool:
+        """Whether its bounds have gaps. If not, they are ranked and drawn as they are."""
+        return bool(self.reference) and all(e.gaps for e in self.entries.values() if e.valid)
+
+    @cached_property
+    def gaps(self) -> dict[Column, float]:
+        """The mean gap of each column that is ranked by one."""
+        ranked = {c: e.gap for c, e in self.entries.items() if e.ranked and e.gap is not None}
+        return ranked if self.relative else {}
+
     def best(self, by_bound: bool = False) -> set[Column]:
-        """The columns whose gap, or bound, is the least as printed."""
-        scores = {
-            column: (
-                round(fmean(entry.gaps), GAP_DECIMALS)
-                if self.reference and not by_bound
-                else float(f"{entry.looseness:.{BOUND_DIGITS}g}")
-            )
-            for column, entry in self.entries.items()
-            if entry.ranked
-        }
+        """The columns whose gap, or bound, is the best as printed."""
+        if self.relative and not by_bound:
+            scores = {column: round(gap, GAP_DECIMALS) for column, gap in self.gaps.items()}
+        else:
+            bounds = {c: e.looseness for c, e in self.entries.items() if e.ranked}
+            scores = {c: float(f"{bound:.{BOUND_DIGITS}g}") for c, bound in bounds.items()}
         least = min(scores.values(), default=None)
         return {column for column, score in scores.items() if score == least}
 
@@ -169,12 +176,13 @@ class Results:
 
 
 def mean(values: list[float]) -> float | None:
-    return fmean(values) if values else None
+    """The mean, which is exact for equal values and cannot overflow."""
+    return statistics.mean(values) if values[1:] else next(iter(values), None)
 
 
 def spread(values: list[float]) -> float | None:
     """The sample standard deviation, of two values or more."""
-    return stdev(values) if values[1:] else None
+    return statistics.stdev(values) if values[1:] else None
 
 
 def _position(row: Row) -> tuple[object, ...]:

@@ -14,6 +14,7 @@ from qbench.reports.formats import data, latex, markdown, page
 from qbench.reports.formats.console import ConsoleTable
 from qbench.reports.results import Results
 from qbench.reports.sections import gaps
+from qbench.reports.sections.cells import limit_note
 from qbench.reports.sections.comparison import comparison
 from qbench.reports.sections.provenance import provenance
 from qbench.reports.sections.summary import summary
@@ -55,7 +56,8 @@ def write_reports(
 def console_table(records: Iterable[Record]) -> ConsoleTable:
     """The table of gaps, with its notes, for a rich console to print."""
     results = _arranged(list(records))
-    return ConsoleTable(gaps.table(results), gaps.notes(results) + gaps.faults(results))
+    table = gaps.table(results)
+    return ConsoleTable(table, gaps.faults(results) + limit_note(table) + gaps.notes(results))
 
 
 def _arranged(records: list[Record]) -> Results:

@@ -35,7 +35,7 @@ def _block(block: Block) -> str:
         return _table(block)
     if isinstance(block, Notes):
         items = (f"<li>{_mark(mark)} {_escape(text)}</li>" for mark, text in block.items)
-        return "\n".join(["<ul>", *items, "</ul>"])
+        return "\n".join(["<ul>", *items, "</ul>"]) if block.items else ""
     if isinstance(block, Code):
         return f"<pre>{_escape(block.text)}</pre>"
     source = f"data:image/svg+xml;base64,{b64encode(block.svg).decode()}"

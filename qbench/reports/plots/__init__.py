@@ -15,7 +15,7 @@ MOST_METHODS = 40
 def plots(results: Results) -> Section:
     rows = [row for row in results.rows if any(entry.valid for entry in row.entries.values())]
     columns = results.columns[:MOST_METHODS]
-    with_gaps = [row for row in rows if row.reference]
+    with_gaps = [row for row in rows if row.relative]
     blocks: list[Block] = []
     if results.columns[MOST_METHODS:]:
         blocks.append(f"Only the first {MOST_METHODS} methods are drawn.")

@@ -32,9 +32,14 @@ SHORTEST = 1e-3
 #: The gap axis is linear up to this many percent, so that it has a 0, and logarithmic above.
 LINEAR_GAP = 1.0
 
+#: Inches that a letter takes, on average.
+_LETTER = 0.06
+#: The ticks within a decade, by the decades that the gap axis spans.
+_GAP_TICKS = ((2.2, (1,)), (1.3, (1, 3)), (0.8, (1, 2, 5)), (0, (1, 1.5, 2, 3, 5, 7)))
 _COLOURS = ("#000000", "#56B4E9", "#009E73", "#E69F00", "#CC79A7", "#0072B2", "#D55E00", "#777777")
 _MARKERS = "xP^vDos<>*h"
 _DASHES = ((1, 1), (4, 1, 1, 1), (4, 1.5), (2, 1), (5, 1, 1, 1, 1, 1), (), (7, 1.5))
+_IDLE = re.compile(r' (id="[a-z0-9.]+_\d+"|clip-path="[^"]*"|transform="rotate\(-0 [^"]*")')
 _STYLE = {
     "font.size": 7,
     "axes.titlesize": 7.5,
@@ -52,16 +57,16 @@ _STYLE = {
     "legend.frameon": False,
     "legend.handlelength": 3.6,
     "figure.labelsize": 7.5,
-    **{
-        f"{axis}tick.{key}": value
-        for axis in "xy"
-        for key, value in {
-            "labelsize": 6,
-            "major.size": 2,
-            "major.width": 0.5,
-            "major.pad": 2,
-        }.items()
-    },
+    "legend.columnspacing": 1.2,
+    "legend.borderaxespad": 0.2,
+    "xtick.bottom": False,
+    "ytick.left": False,
+    "xtick.labelsize": 6,
+    "ytick.labelsize": 6,
+    "xtick.major.pad": 0,
+    "ytick.major.pad": -1,
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "svg.fonttype": "none",
     "text.parse_math": False,  # a name with dollars is a name
     "svg.hashsalt": "qbench",  # the same results give the same file
     "pdf.fonttype": 42,  # publishers refuse Type 3
@@ -87,36 +92,54 @@ def style(index: int) -> dict[str, Any]:
     }
 
 
-def label(name: str, width: int) -> str:
-    """A name in two lines at most, of so many characters."""
-    return textwrap.fill(printable(name), width, max_lines=2, placeholder="…")
+def drawable(height: float) -> float:
+    """The height, kept from the ends of the floats, where an axis's arithmetic overflows."""
+    return max(-1e200, min(height, 1e200))
 
 
 def panels(
-    count: int, across: int, height: float, legend: list[Column] | None = None
+    names: list[str], across: int, labels: tuple[str, str], legend: list[Column], wide: bool = False
 ) -> tuple[matplotlib.figure.Figure, list[Axes]]:
-    """A figure of `count` axes, each `height` inches tall with its labels, under a legend."""
-    across, names = min(across, count), [label(column.name, 60) for column in legend or []]
-    down = math.ceil(count / across)
-    longest = max((len(line) for name in names for line in name.splitlines()), default=0)
-    per_line = max(1, int(WIDTH / (0.55 + 0.057 * longest)))
-    lines = math.ceil(len(names) / per_line)
-    size = WIDTH, down * height + 0.2 + 0.15 * lines
-    figure = matplotlib.figure.Figure(figsize=size, layout="constrained")
-    if names:
-        handles = [Line2D([], [], **style(index)) for index in range(len(names))]
-        per_line = math.ceil(len(names) / lines)
-        figure.legend(handles, names, loc="outside upper center", ncols=per_line, columnspacing=1.2)
-    return figure, [figure.add_subplot(down, across, index + 1) for index in range(count)]
+    """A figure with a titled panel for each name, and the two axes' labels once, under a legend.
+
+    `wide` leaves room for long numbers beside each panel. The margins, in inches, are set here
+    because matplotlib's own layout takes longer than all the drawing.
+    """
+    across = min(across, len(names))
+    down, side = math.ceil(len(names) / across), 0.5 if wide else 0.32
+    width = (WIDTH - 0.25) / across - side
+    height = min(0.92 * width, 2.3)
+    titles = [_label(name, width + side) for name in names]
+    above = 0.12 * max(title.count("\n") + 1 for title in titles) + 0.06
+    keys = [_label(column.name, WIDTH - 1) for column in legend]
+    longest = max((len(line) for key in keys for line in key.splitlines()), default=0)
+    lines = math.ceil(len(keys) / max(1, int(WIDTH / (0.55 + _LETTER * longest))))
+    top = above + 0.05 + 0.16 * lines + 0.12 * sum(key.count("\n") for key in keys)
+    tall = top + down * height + (down - 1) * (above + 0.2) + 0.38
+    figure = matplotlib.figure.Figure(figsize=(WIDTH, tall))
+    if keys:
+        handles = [Line2D([], [], **style(index)) for index in range(len(keys))]
+        figure.legend(handles, keys, loc="upper center", ncols=math.ceil(len(keys) / lines))
+    figure.supxlabel(labels[0], y=0.04 / tall)
+    figure.supylabel(labels[1], x=0.04 / WIDTH, y=(tall - top + 0.38) / 2 / tall)
+    axes = []
+    for index, title in enumerate(titles):
+        left = 0.17 + side + index % across * (width + side)
+        bottom = tall - top - height - index // across * (height + above + 0.2)
+        axes.append(figure.add_axes((left / WIDTH, bottom / tall, width / WIDTH, height / tall)))
+        axes[-1].set_title(title, y=1)
+    return figure, axes
 
 
-def time_axis(axes: Axes, shortest: float, longest: float, ticks: int = 4) -> None:
-    """A logarithmic horizontal axis that holds both times."""
-    low, high = math.floor(math.log10(shortest)), math.log10(longest)
+def time_axis(axes: Axes, shortest: float, longest: float) -> None:
+    """A logarithmic horizontal axis that holds both times, with as many ticks as fit."""
+    low = math.floor(math.log10(shortest))
+    left, right = 10**low / 1.5, max(longest, 10 ** (low + 1)) * 1.8
     axes.set_xscale("log")
-    axes.set_xlim(10**low / 1.5, max(longest, 10 ** (low + 1)) * 1.8)
-    powers = range(max(low + 1, math.floor(high + 0.25)), low - 1, -1)
-    _ticks(axes.xaxis, [10.0**power for power in powers[:: math.ceil(len(powers) / ticks)]])
+    axes.set_xlim(left, right)
+    decade = axes.get_position().width * WIDTH / math.log10(right / left)
+    step = math.ceil(5 * _LETTER / decade)
+    _ticks(axes.xaxis, [10.0**p for p in range(low, int(math.log10(right)) + 1) if p % step == 0])
 
 
 def gap_axis(axes: Axes, which: str, least: float, most: float) -> None:
@@ -127,7 +150,7 @@ def gap_axis(axes: Axes, which: str, least: float, most: float) -> None:
     getattr(axes, f"set_{which}scale")("symlog", linthresh=LINEAR_GAP, linscale=0.5)
     axes.set(**{f"{which}lim": (bottom, top)})
     decades = math.log10(top / max(bottom, LINEAR_GAP))
-    factors = (1,) if decades > 2.2 else (1, 3) if decades > 1.2 else (1, 2, 5)
+    factors = next(factors for span, factors in _GAP_TICKS if decades > span)
     powers = range(0, math.ceil(math.log10(top)), math.ceil(decades / 5))
     _ticks(axis, [0, *(factor * 10.0**power for power in powers for factor in factors)])
 
@@ -136,9 +159,13 @@ def saved(figure: matplotlib.figure.Figure, name: str, title: str, caption: str)
     """The figure as SVG and PDF, with no date in either."""
     svg, pdf = io.StringIO(), io.BytesIO()
     figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
-    figure.set_layout_engine("none")  # the layout stands, and is most of the work
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Figure(f"plots/{name}", title, caption, _compact(svg.getvalue()), pdf.getvalue())
+
+
+def _label(name: str, inches: float) -> str:
+    """A name within that width, in three lines at most."""
+    return textwrap.fill(printable(name), int(inches / _LETTER), max_lines=3, placeholder="…")
 
 
 def _ticks(axis: Axis, values: list[float]) -> None:
@@ -148,8 +175,18 @@ def _ticks(axis: Axis, values: list[float]) -> None:
 
 
 def _compact(svg: str) -> bytes:
-    """Half the size: no comments, indents or names of groups, and points to two decimals."""
-    svg = re.sub(r"<!--.*?-->", "", svg, flags=re.DOTALL)
-    svg = re.sub(r'<g id="[a-z0-9.]+_\d+"', "<g", svg)
-    svg = re.sub(r"(?<!scale\()(?<![\d.])([1-9]\d*\.\d\d)\d+", r"\1", svg)
-    return re.sub(r"\s+", " ", re.sub(r">\s+<", "><", svg)).strip().encode() + b"\n"
+    """The picture with each style stated once, points to a tenth, and no idle attribute."""
+    styles: dict[str, str] = {}
+
+    def tag(match: re.Match[str]) -> str:
+        text = re.sub(r"\s+", " ", _IDLE.sub("", match[0]))
+        text = re.sub(r"(?<![\d.])([1-9]\d+\.\d|\d\.\d\d)\d+", r"\1", text)
+        return re.sub(r'style="([^"]*)"', named, text)
+
+    def named(match: re.Match[str]) -> str:
+        name = styles.setdefault(match[1], f"s{len(styles)}")
+        return f'class="{name}"'
+
+    svg = re.sub(r"<[^>]+>", tag, re.sub(r">\s+<", "><", svg[svg.index("<svg") :]))
+    rules = "".join(f".{name}{{{style}}}" for style, name in styles.items())
+    return svg.replace("</style>", f"{rules}</style>", 1).encode()

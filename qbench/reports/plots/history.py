@@ -15,21 +15,21 @@ from qbench.reports.results import Column, Row
 #: Panels in a line, and on a page.
 ACROSS = 5
 SHEET = 25
-#: A curve keeps one point for each factor of this in time: about a line's width apart.
-TIME_STEP = 1.15
+#: A curve keeps one point for each factor of this in time: a few lines' widths apart.
+TIME_STEP = 1.25
 
 
 def sheets(rows: list[Row], columns: list[Column]) -> Iterator[Figure]:
     for start in range(0, len(rows), SHEET):
         shown = rows[start : start + SHEET]
-        across = min(len(shown), 3) if len(rows) <= 6 else 4 if len(rows) in (7, 8) else ACROSS
-        height = min(2.8, 0.98 * canvas.WIDTH / min(across, len(shown)))
-        figure, panels = canvas.panels(len(shown), across, height, columns)
+        across = 3 if len(rows) <= 6 else 4 if len(rows) <= 8 else ACROSS
+        with_gaps = [row.relative for row in shown]
+        mixed = any(with_gaps) and not all(with_gaps)
+        titles = [row.name + " (bound)" * (mixed and not row.relative) for row in shown]
+        labels = "seconds", "gap, %" if any(with_gaps) else "bound"
+        figure, panels = canvas.panels(titles, across, labels, columns, wide=not all(with_gaps))
         for axes, row in zip(panels, shown, strict=True):
             _panel(axes, row, columns)
-            axes.set_title(canvas.label(row.name + " (bound)" * (not row.reference), 100 // across))
-        figure.supxlabel("seconds")
-        figure.supylabel("gap, %" if any(row.reference for row in shown) else "bound")
         caption = (
             "The best bound so far against time, as a gap where the instance has one. A marker is "
             "where a cell ended, and each seed has its own line. Gaps are on a linear scale up to "
@@ -40,13 +40,13 @@ def sheets(rows: list[Row], columns: list[Column]) -> Iterator[Figure]:
 
 
 def course(record: Record, reference: float | None) -> list[tuple[float, float]]:
-    """A valid record's (seconds, gap) from its first bound to its end; bounds, with no reference."""
+    """A valid record's (seconds, gap) from first to last; with no reference, (seconds, bound)."""
     assert record.bound is not None
     points = []
     for seconds, bound in (*record.history, (record.seconds, record.bound)):
         height = gap(bound, reference, record.sense) if reference else bound
         if height is not None:
-            points.append((max(seconds, canvas.SHORTEST), height))
+            points.append((max(seconds, canvas.SHORTEST), canvas.drawable(height)))
     return points
 
 
@@ -54,7 +54,7 @@ def _panel(axes: Axes, row: Row, columns: list[Column]) -> None:
     drawn = []
     for index, column in enumerate(columns):
         for record in row.entries[column].valid if column in row.entries else []:
-            points = _thinned(course(record, row.reference))
+            points = _thinned(course(record, row.reference if row.relative else None))
             drawn += points
             style = {"drawstyle": "steps-post", "markevery": [-1], **canvas.style(index)}
             axes.plot([time for time, _ in points], [height for _, height in points], **style)
@@ -62,7 +62,7 @@ def _panel(axes: Axes, row: Row, columns: list[Column]) -> None:
         return
     times, heights = zip(*drawn, strict=True)
     canvas.time_axis(axes, min(times), max(times))
-    if row.reference:
+    if row.relative:
         canvas.gap_axis(axes, "y", min(heights), max(heights))
 
 

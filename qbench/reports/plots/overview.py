@@ -32,7 +32,7 @@ def standings(rows: list[Row]) -> tuple[Samples, Samples]:
     excesses: Samples = defaultdict(list)
     slowdowns: Samples = defaultdict(list)
     for row in rows:
-        gaps = {c: fmean(e.gaps) for c, e in row.entries.items() if e.ranked and e.gaps}
+        gaps = {column: canvas.drawable(gap) for column, gap in row.gaps.items()}
         if not gaps:
             continue
         best = min(gaps, key=gaps.__getitem__)
@@ -46,16 +46,18 @@ def standings(rows: list[Row]) -> tuple[Samples, Samples]:
 
 
 def profile(rows: list[Row], columns: list[Column]) -> Figure:
-    figure, (quality, speed) = canvas.panels(2, 2, 2.5, columns)
+    figure, (quality, speed) = canvas.panels(
+        ["Tightness", "Speed"], 2, ("", "instances, %"), columns
+    )
     excesses, slowdowns = ([own[column] for column in columns] for own in standings(rows))
     canvas.gap_axis(quality, "x", 0, max(max(own, default=0) for own in excesses))
-    canvas.time_axis(speed, 1, max(max(own, default=1) for own in slowdowns), ticks=7)
+    canvas.time_axis(speed, 1, max(max(own, default=1) for own in slowdowns))
     for axes, samples, start in (quality, excesses, 0), (speed, slowdowns, 1):
-        axes.set(ylim=(-3, 103), ylabel="instances, %")
+        axes.set_ylim(-3, 103)
         for index, sample in enumerate(samples):
             _distribution(axes, sorted(sample), start, len(rows), index)
-    quality.set(title="Tightness", xlabel="gap above the best, in points, at most")
-    speed.set(title="Speed", xlabel="time over the fastest method's, at most")
+    quality.set_xlabel("gap above the best, in percentage points")
+    speed.set_xlabel("time to get near the best gap, over the fastest method's")
     caption = (
         "Performance profiles: higher is better. Left, the share of instances on which a method "
         "ends within so many percentage points of the best gap. Right, the share on which it gets "
@@ -70,17 +72,23 @@ def scatter(rows: list[Row], columns: list[Column]) -> Figure:
     everything = [point for own in points.values() for point in own] or [(1.0, 0.0)]
     times, gaps = zip(*everything, strict=True)
     across = len(columns) if len(columns) <= 4 else 3 if len(columns) in (5, 6, 9) else 4
-    figure, panels = canvas.panels(len(columns), across, min(2.6, 0.92 * canvas.WIDTH / across))
-    every = math.ceil(len(everything) / MOST_POINTS)
-    for index, (axes, (column, own)) in enumerate(zip(panels, points.items(), strict=True)):
-        axes.plot(times[::every], gaps[::every], ".", color="#d4d4d4", markeredgewidth=0)
+    names = [column.name for column in columns]
+    figure, panels = canvas.panels(names, across, ("seconds", "gap, %"), legend=[])
+    sample = everything[:: math.ceil(len(everything) / MOST_POINTS)]
+    # One broken line of tiny round strokes makes a far smaller file than so many markers.
+    dots = [end for t, gap in sample for end in ((t, gap), (t * 1.02, gap), (math.nan, math.nan))]
+    for index, (axes, own) in enumerate(zip(panels, points.values(), strict=True)):
+        axes.plot(
+            *zip(*dots, strict=True),
+            color="#d4d4d4",
+            linewidth=2,
+            solid_capstyle="round",
+            snap=False,
+        )
         style = {**canvas.style(index), "linestyle": "", "markersize": 3.2}
         axes.plot([time for time, _ in own], [gap for _, gap in own], **style)
-        axes.set_title(canvas.label(column.name, 100 // across))
-        canvas.time_axis(axes, min(times), max(times), ticks=6)
+        canvas.time_axis(axes, min(times), max(times))
         canvas.gap_axis(axes, "y", min(gaps), max(gaps))
-    figure.supxlabel("seconds")
-    figure.supylabel("gap, %")
     caption = (
         "Final gap against time, with a point for each instance and the other methods' points in "
         "light grey. Lower and further left is better."
@@ -115,9 +123,8 @@ def _distribution(axes: Axes, sample: list[float], start: float, total: int, ind
 
 
 def _ends(rows: list[Row], column: Column) -> list[tuple[float, float]]:
-    entries = (row.entries[column] for row in rows if column in row.entries)
     return [
-        (max(entry.seconds or 0, canvas.SHORTEST), fmean(entry.gaps))
-        for entry in entries
-        if entry.ranked and entry.gaps
+        (max(row.entries[column].seconds or 0, canvas.SHORTEST), canvas.drawable(row.gaps[column]))
+        for row in rows
+        if column in row.gaps
     ]

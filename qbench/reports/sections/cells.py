@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import groupby
 
-from qbench.reports.document import Cell
+from qbench.reports.document import Cell, Table
 from qbench.reports.results import BOUND_DIGITS, GAP_DECIMALS, Column, Entry, Row, mean, spread
 
 LIMIT_MARK = "†"
@@ -47,6 +47,12 @@ def entry_cell(row: Row, column: Column, bold: bool = False, *, as_bound: bool =
     return Cell(text, bold, LIMIT_MARK if entry.limited else "")
 
 
+def limit_note(table: Table) -> list[tuple[str, str]]:
+    """The note on the limit's mark, if the table has that mark."""
+    note = LIMIT_MARK, "Stopped at its limit: the bound is valid, and might still improve."
+    return [note] if any(cell.mark == LIMIT_MARK for row in table.rows for cell in row) else []
+
+
 def mean_seconds(rows: list[Row], column: Column) -> float | None:
     times = (row.entries[column].seconds for row in rows if column in row.entries)
     return mean([seconds for seconds in times if seconds is not None])
@@ -68,10 +74,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def _mean_text(values: list[float], text: Callable[[float], str]) -> str:
-    centre, deviation = sum(values) / len(values), spread(values)
-    if deviation is None:
-        return text(centre)
-    return f"{text(centre)} ± {text(deviation) if text is gap_text else f'{deviation:.3g}'}"
+    figures = mean(values), spread(values)
+    return " ± ".join(text(figure) for figure in figures if figure is not None)
 
 
 def _faults(entry: Entry) -> Counter[str]:

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from string import ascii_lowercase
 
 from qbench.reports import paper
-from qbench.reports.document import Cell, Data, Heading, Notes, Section, Table
+from qbench.reports.document import Block, Cell, Data, Heading, Notes, Section, Table
 from qbench.reports.results import GAP_DECIMALS, Column, Results, Row
 from qbench.reports.sections import cells
 
@@ -63,10 +63,10 @@ def comparison(results: Results) -> Section | None:
     }
     marks: dict[str, str] = {}
     table = _side_by_side(pairs, groups, marks)
-    notes = [(mark, reason) for reason, mark in marks.items()]
+    notes = cells.limit_note(table) + [(mark, reason) for reason, mark in marks.items()]
     notes += [("", remark["text"]) for remark in paper.facts()["remarks"] if _bears(remark, pairs)]
     counts = [_counts(list(pairs.values()), column) for ours in groups.values() for column in ours]
-    blocks = [
+    blocks: list[Block] = [
         "Against Table 1 of Mauri and Lorena's paper on Lagrangean decompositions for the "
         "unconstrained binary quadratic problem, to its two decimals. " + paper.facts()["times"],
         _counts_table(counts),
@@ -75,7 +75,7 @@ def comparison(results: Results) -> Section | None:
         Notes(notes),
     ]
     data = {"paper": _data(list(pairs.values())), "paper-counts": counts}
-    return Section("Comparison with the paper", [*blocks], data)
+    return Section("Comparison with the paper", blocks, data)
 
 
 def _counterpart(row: Row, column: Column) -> paper.Column | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from qbench.reports.document import Cell, Data, Heading, Notes, Section, Table
+from qbench.reports.document import Block, Cell, Data, Heading, Notes, Section, Table
 from qbench.reports.results import CONTRADICTION, Results, Row, spread
 from qbench.reports.sections import cells, provenance
 
@@ -14,12 +14,11 @@ def gaps(results: Results) -> Section:
         "Each bound's distance from the best-known value, in percent of that value. Less is "
         "better, and the best of each row is in bold. m is the number of variables."
     )
-    blocks = [f"{lead} {shared(results)}".strip(), table(results), Notes(notes(results))]
-    return Section("Gaps", [*blocks], {"gaps": _data(results)})
-
-
-def shared(results: Results) -> str:
-    return f"Common to the columns: {results.shared}." if results.shared else ""
+    if results.shared:
+        lead += f" Common to the columns: {results.shared}."
+    shown = table(results)
+    blocks: list[Block] = [lead, shown, Notes(cells.limit_note(shown) + notes(results))]
+    return Section("Gaps", blocks, {"gaps": _data(results)})
 
 
 def table(results: Results) -> Table:
@@ -42,10 +41,9 @@ def table(results: Results) -> Table:
 
 
 def notes(results: Results) -> list[tuple[str, str]]:
-    """What the marks in the table mean, and where its references come from."""
+    """How to read the table's cells, and where its references come from."""
     rows = results.rows
     entries = [entry for row in rows for entry in row.entries.values()]
-    limited = any(entry.limited for entry in entries)
     sentences = {
         "Several seeds show as their mean ± the sample standard deviation.": any(
             entry.bounds[1:] for entry in entries
@@ -76,8 +74,7 @@ def notes(results: Results) -> list[tuple[str, str]]:
         ],
     }
     texts += [text.format(cells.listed(names)) for text, names in about_rows.items() if names]
-    limit = cells.LIMIT_MARK, "Stopped at its limit: the bound is valid, and might still improve."
-    return [limit] * limited + [("", text) for text in texts]
+    return [("", text) for text in texts]
 
 
 def bounds(results: Results) -> Section:
@@ -94,7 +91,8 @@ def bounds(results: Results) -> Section:
         "Upper bounds of a maximisation, and lower bounds of a minimisation. They are rounded to "
         "nearest here; records.csv has every digit."
     )
-    return Section("Bounds", [lead, Table(headings, bands)])
+    table = Table(headings, bands)
+    return Section("Bounds", [lead, table, Notes(cells.limit_note(table))])
 
 
 def faults(results: Results) -> list[tuple[str, str]]:

@@ -38,7 +38,7 @@ def summary(results: Results) -> Section:
     ]
     if any(cell is cells.BLANK for band in bands for row in band for cell in row):
         notes.append("A dash: no instance to count. A method that bounded none is left out.")
-    if not all(row.reference for row in results.rows):
+    if not all(row.relative for row in results.rows):
         notes.append("An instance whose reference is 0 or missing is not in the mean gap.")
     table = Table(headings, bands, fixed=3)
     return Section("Summary", [lead, table, Notes([("", n) for n in notes])], {"summary": data})
@@ -52,7 +52,7 @@ def _figures(rows: list[Row]) -> dict[Column, dict[str, Any]]:
     return {
         column: {
             "instances": len(common),
-            "mean_gap": mean([fmean(row.entries[column].gaps) for row in common if row.reference]),
+            "mean_gap": mean([row.gaps[column] for row in common if row.relative]),
             "wins": wins[column],
             "shifted_geomean_seconds": _shifted([r.entries[column].seconds or 0.0 for r in common]),
         }
