@@ -95,7 +95,7 @@ def run(qubo: Qubo, task: Task) -> Iterator[State]:
             state = replace(state, bound=floor)
         if (state.bound, state.value) != (before.bound, before.value):
             yield state
-        if _meets(state):
+        if _meets(state) or _counted_out(state, budget, own_count=step.iterations is not None):
             break
     if state.bound is None:
         raise ContractError(f"{who} ended without a bound")
@@ -139,6 +139,16 @@ def _in_range(qubo: Qubo) -> tuple[Qubo, float]:
     shift = 1 - exponent
     linear, weights = np.ldexp(qubo.linear, shift), np.ldexp(qubo.weights, shift)
     return Qubo(linear, qubo.rows, qubo.cols, weights), math.ldexp(1.0, -shift)
+
+
+def _counted_out(state: State, budget: Budget, own_count: bool) -> bool:
+    """Whether to stop a method that ignores the iteration limit, when no clock may stop it.
+
+    One that counts for itself may go on reporting on its last iteration.
+    """
+    if budget.iterations is None or state.bound is None:
+        return False
+    return state.iterations >= budget.iterations + own_count
 
 
 def _meets(state: State) -> bool:

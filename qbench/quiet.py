@@ -17,18 +17,19 @@ _one_at_a_time = threading.RLock()
 def stdout_to_stderr() -> Iterator[None]:
     """Divert `print`, and also what compiled code and child processes write."""
     with _one_at_a_time, ExitStack() as undo:
-        _flush()
+        flush()
         with suppress(OSError):  # a stream is closed
             saved = os.dup(_STDOUT)
             undo.callback(os.close, saved)
             undo.callback(os.dup2, saved, _STDOUT)
             os.dup2(_STDERR, _STDOUT)
-        undo.callback(_flush)
+        undo.callback(flush)
         undo.enter_context(redirect_stdout(sys.stderr))
         yield
 
 
-def _flush() -> None:
+def flush() -> None:
+    """Write out what Python and compiled code have buffered."""
     if sys.__stdout__ is not None and not sys.__stdout__.closed:
         sys.__stdout__.flush()
     if os.name == "posix":

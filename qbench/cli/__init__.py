@@ -1,6 +1,10 @@
 """The `qbench` command. Its modules import nothing heavy until a command runs."""
 
+import atexit
+import io
+import os
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -9,11 +13,16 @@ import qbench
 from qbench.cli import instances, plugins, report, run
 from qbench.errors import InputError
 
+BAD_INPUT = 2
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(run.app)
 app.add_typer(report.app)
 app.add_typer(instances.app, name="instances")
 app.add_typer(plugins.app, name="plugins")
+
+# Some releases of typer take this class from click, and others have their own.
+_UsageError = next(cls for cls in typer.BadParameter.__mro__ if cls.__name__ == "UsageError")
 
 
 def _print_version(asked: bool) -> None:
@@ -33,8 +42,38 @@ def _root(
 
 def main() -> None:
     """Run the command line. Bad input gives one line on standard error and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name may have letters that the terminal lacks
     try:
-        app(prog_name="qbench")
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        status = app(prog_name="qbench", standalone_mode=False)
+    except (InputError, OSError) as error:
+        status = _refuse(str(error))
+    except (KeyboardInterrupt, typer.Abort):
+        status = run.INTERRUPTED
+    except Exception as error:
+        if not isinstance(error, _UsageError):
+            raise
+        status = _explain_usage(error)
+    atexit.register(_close_stdout)  # the last to be registered runs first
+    sys.exit(status if isinstance(status, int) else 0)
+
+
+def _explain_usage(error: Exception) -> int:
+    message = error.format_message()  # type: ignore[attr-defined]
+    if type(error).__name__ == "NoArgsIsHelpError":  # rich has printed the help, if it is in use
+        print(message, end="\n" if message else "")
+        return BAD_INPUT
+    command = getattr(getattr(error, "ctx", None), "command_path", "qbench")
+    return _refuse(f"{message[:1].lower()}{message[1:].rstrip('.')}; see `{command} --help`")
+
+
+def _refuse(message: str) -> int:
+    print("error:", *message.splitlines(), file=sys.stderr)
+    return BAD_INPUT
+
+
+def _close_stdout() -> None:
+    """Keep what a plugin prints at exit from following the JSON."""
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stdout.flush()
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

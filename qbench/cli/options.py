@@ -63,8 +63,8 @@ Sense = Annotated[
     str | None, _option("sense", "max|min", _FILES, "Their sense.", "the format's own")
 ]
 BestKnown = Annotated[
-    str | None,
-    _option("best-known", "FILE", _FILES, "Lines of name and value; for one instance, a number."),
+    list[str] | None,
+    _option("best-known", "VALUES", _FILES, "NAME=VALUE, a CSV file, or one instance's value."),
 ]
 
 Out = Annotated[

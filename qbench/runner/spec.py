@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from qbench.errors import InputError
+from qbench.errors import InputError, unknown
 
 #: One value, a comma list, or several of either. None stands for the default.
 Axis = str | int | Iterable[str | int] | None
@@ -38,7 +38,8 @@ _UNITS = {"k": 2**10, "m": _MEGABYTE, "g": 2**30, "t": 2**40}
 class Grid:
     """Axes, whose product is a set of cells, with the limits of each. Checked when it is planned.
 
-    The fields are the command line's options. `origin` names the grid in error messages.
+    The fields are the command line's options. `origins` says where in a file each was written,
+    and `base` is that file's folder.
     """
 
     instance: Any = None
@@ -54,7 +55,12 @@ class Grid:
     format: str | None = None
     sense: str | None = None
     best_known: Any = None
-    origin: str | None = None
+    origins: Mapping[str, str] = field(default_factory=dict)
+    base: Path | None = None
+
+    def base_of(self, key: str) -> Path | None:
+        """Where the relative paths of a field start, if not in the working directory."""
+        return self.base if key in self.origins else None
 
     @contextmanager
     def reading(self, key: str) -> Iterator[Any]:
@@ -62,9 +68,9 @@ class Grid:
         try:
             yield getattr(self, key)
         except InputError as error:
-            if self.origin is None:
+            if key not in self.origins:
                 raise
-            raise InputError(f"{self.origin}, key {key.replace('_', '-')!r}: {error}") from error
+            raise InputError(f"{self.origins[key]}: {error}") from error
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +83,27 @@ class Settings:
     scheduler: str | None = None
     plugin: Iterable[str | Path] | None = None
     disable_plugin: Iterable[str] | None = None
+
+    def with_out(self, default: Path) -> Settings:
+        return replace(self, out=self.out or default)
+
+
+GRID_KEYS = tuple(known.name for known in fields(Grid) if known.name not in ("origins", "base"))
+SETTINGS_KEYS = tuple(known.name for known in fields(Settings))
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[Grid, Settings]:
+    """Sort options, of which None means the default, into those of the grid and of the run."""
+    for key in options:
+        if key not in GRID_KEYS + SETTINGS_KEYS:
+            raise unknown("option", key, GRID_KEYS + SETTINGS_KEYS)
+    given = {key: value for key, value in options.items() if value is not None}
+    if "out" in given:
+        given["out"] = Path(os.path.expanduser(given["out"]))
+    grid, settings = (
+        {key: given[key] for key in keys if key in given} for keys in (GRID_KEYS, SETTINGS_KEYS)
+    )
+    return Grid(**grid), Settings(**settings)
 
 
 def listed(given: Any) -> list[Any]:

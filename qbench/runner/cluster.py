@@ -1,0 +1,177 @@
+"""Runs jobs on Dask distributed.
+
+A Dask task does not run a cell itself: it supervises a worker process, as a thread of the local
+pool does. So the limits are the same, and a plugin cannot harm the Dask worker. Only the client
+writes to the store.
+"""
+
+from __future__ import annotations
+
+import math
+import pickle
+import socket
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qbench.discovery import describe
+from qbench.errors import InputError
+from qbench.runner.job import Job, Outcome
+from qbench.runner.supervisor import TICK, StoppedError, Supervisor
+from qbench.runner.versions import digest
+
+#: Seconds to wait for the scheduler to answer, and for it to take leave.
+CONNECT_SECONDS, CLOSE_SECONDS = 10.0, 1.0
+#: Seconds between counts of the cluster's threads.
+COUNT_SECONDS = 1.0
+#: Jobs submitted for each thread, so that the next is there when one ends.
+QUEUED = 2
+#: A worker process that has had no job for so many seconds is ended: its run is over or gone.
+IDLE_SECONDS = 1.5
+
+
+class Cluster:
+    """A client of the scheduler at `address`. `jobs` caps the cells at once."""
+
+    local = False
+
+    def __init__(self, address: str, jobs: int | None, note: Callable[[str], None]) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise InputError(
+                'a scheduler needs Dask; in qbench\'s checkout, run pip install ".[dask]"'
+            ) from error
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"cannot reach a Dask scheduler at {address!r} ({describe(error):.100}); "
+                "give the address that `dask scheduler` prints, as in tcp://host:8786"
+            ) from error
+        self._address, self._jobs, self._note = address, jobs, note
+        self._run = uuid.uuid4().hex
+        self._futures: set[Any] = set()  # Dask forgets a task when its future is dropped
+        self._threads, self._counted = -1, -math.inf
+
+    def capacity(self) -> int:
+        if time.monotonic() - self._counted > COUNT_SECONDS:
+            with suppress(OSError, RuntimeError):  # a lost scheduler shows in the futures
+                threads = sum(self._client.nthreads().values())
+                if threads == 0 != self._threads:
+                    self._note(f"waiting for Dask workers to join {self._address}")
+                self._threads, self._counted = threads, time.monotonic()
+        return self._jobs or QUEUED * max(1, self._threads)
+
+    def submit(self, job: Job) -> Any:
+        if self._client.status != "running":
+            raise self._lost()
+        with warnings.catch_warnings():
+            # An instance travels with each task, since scattered data dies with its worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(cell, self._run, pickle.dumps(job), pure=False)
+        self._futures.add(future)
+        return future
+
+    def outcome(self, future: Any) -> Outcome:
+        self._futures.discard(future)
+        try:
+            outcome: Outcome = future.result()
+        except Exception as error:
+            if isinstance(error, CancelledError) or self._client.status != "running":
+                raise self._lost() from error
+            return Outcome(status="failed", reason=f"Dask could not run it: {describe(error)}")
+        return outcome
+
+    def close(self) -> None:
+        with suppress(OSError, RuntimeError):
+            self._client.close(timeout=CLOSE_SECONDS)
+
+    def _lost(self) -> InputError:
+        return InputError(
+            f"lost the Dask scheduler at {self._address}; the finished cells are stored, so start "
+            "it and run the same command again"
+        )
+
+
+def cell(run: str, pickled: bytes) -> Outcome:
+    """The Dask task. It stops its cell when the client has gone, which Dask would not do."""
+    from distributed import get_worker
+
+    job, worker = pickle.loads(pickled), get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def stopped() -> bool:
+        return task.state == "cancelled" or worker.status.name in ("closing", "closed")
+
+    supervisor = _spares.take(run)
+    try:
+        machine = Path(worker.local_directory).parent
+        outcome = _warm_up(job, supervisor, machine, stopped) or supervisor.run(job, stopped)
+    except StoppedError:
+        from distributed import Reschedule
+
+        raise Reschedule from None
+    finally:
+        _spares.put(run, supervisor)
+    outcome.provenance["host"] = socket.gethostname()
+    return outcome
+
+
+def _warm_up(
+    job: Job, supervisor: Supervisor, folder: Path, stopped: Callable[[], bool]
+) -> Outcome | None:
+    """Have one process of this machine compile while the others wait. Gives a failure, if any."""
+    import locket  # type: ignore[import-untyped]
+
+    marker = folder / f"qbench-warm-{digest([job.methods, job.code])}"
+    while not marker.exists():
+        if stopped():
+            raise StoppedError
+        with suppress(locket.LockError), locket.lock_file(folder / "qbench-warm", timeout=TICK):
+            if not marker.exists():
+                outcome = supervisor.run(replace(job, qubo=None), stopped)
+                if not outcome.started:
+                    return outcome
+                marker.touch()
+    return None
+
+
+class _Spares:
+    """A Dask worker's idle supervisors, kept for a moment for the next cell of their run."""
+
+    def __init__(self) -> None:
+        self._idle: dict[Supervisor, tuple[str, threading.Timer]] = {}
+        self._lock = threading.Lock()
+
+    def take(self, run: str) -> Supervisor:
+        with self._lock:
+            for supervisor, (owner, timer) in self._idle.items():
+                if owner == run:
+                    timer.cancel()
+                    del self._idle[supervisor]
+                    return supervisor
+        return Supervisor()
+
+    def put(self, run: str, supervisor: Supervisor) -> None:
+        timer = threading.Timer(IDLE_SECONDS, self._retire, [supervisor])
+        timer.daemon = True
+        with self._lock:
+            self._idle[supervisor] = run, timer
+        timer.start()
+
+    def _retire(self, supervisor: Supervisor) -> None:
+        with self._lock:
+            unused = self._idle.pop(supervisor, None) is not None
+        if unused:
+            supervisor.close()
+
+
+_spares = _Spares()

@@ -1,0 +1,36 @@
+"""Ends a worker, with all that it started, when its supervisor dies.
+
+This file runs as a script beside each worker. It waits for the end of a pipe that only the
+supervisor holds open, which the system closes even after SIGKILL. A thread of the worker would not
+do: compiled code that holds the interpreter's lock would keep it from running.
+"""
+
+import os
+import shutil
+import signal
+import sys
+from contextlib import suppress
+
+
+def kill_family(pid: int) -> None:
+    """Kill a worker, its process group, and the descendants that have left that group."""
+    import psutil
+
+    family = []
+    with suppress(psutil.Error):
+        worker = psutil.Process(pid)
+        worker.suspend()  # so that it starts no more
+        family = [worker, *worker.children(recursive=True)]
+    if os.name == "posix":
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(pid, signal.SIGKILL)
+    for process in family:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+if __name__ == "__main__":
+    os.read(0, 1)
+    pid, scratch, *sys.path = sys.argv[1:]
+    kill_family(int(pid))
+    shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,49 @@
+"""The instances of several grids: read, named apart, and given their best-known values."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+
+from qbench.instance import Instance
+from qbench.loading import distinct, select, with_best_known
+from qbench.loading.objective import checked_sense
+from qbench.registry import Registry
+from qbench.runner.spec import DEFAULTS, Grid
+
+
+def instances_of(grids: Sequence[Grid], registry: Registry) -> list[list[Instance]]:
+    """Each grid's instances. One that several grids have is the same object in each."""
+    known: dict[Hashable, Instance] = {}
+    chosen = [
+        [_remember(instance, known) for instance in _selected(grid, registry)] for grid in grids
+    ]
+    known = dict(zip(known, distinct(known.values()), strict=True))
+    for grid in {id(grid.best_known): grid for grid in grids}.values():
+        # Values that grids share are for all their instances together.
+        sharing = (k for k, other in enumerate(grids) if other.best_known is grid.best_known)
+        keys = list(dict.fromkeys(key for k in sharing for key in chosen[k]))
+        with grid.reading("best_known") as given:
+            instances = [known[key] for key in keys]
+            valued = with_best_known(instances, given, base=grid.base_of("best_known"))
+        known.update(zip(keys, valued, strict=True))
+    return [[known[key] for key in keys] for keys in chosen]
+
+
+def _selected(grid: Grid, registry: Registry) -> list[Instance]:
+    with grid.reading("format") as name:
+        if name is not None:
+            registry.get("format", name)
+    with grid.reading("sense") as sense:
+        if sense is not None:
+            checked_sense(sense)
+    with grid.reading("instance") as given:
+        sources = DEFAULTS["instance"] if given is None else given
+        return select(sources, registry, format=name, sense=sense, base=grid.base_of("instance"))
+
+
+def _remember(instance: Instance, known: dict[Hashable, Instance]) -> Hashable:
+    place = instance.path and Path(instance.path).resolve()
+    key = instance.name, place, instance.digest, instance.labels
+    known.setdefault(key, instance)
+    return key

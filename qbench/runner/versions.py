@@ -1,0 +1,118 @@
+"""Which code and which machine make a result: for a cell's key, and for its provenance."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import os
+import platform
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import qbench
+from qbench.method import Method
+
+#: The modules of the core that take part in computing a bound.
+NUMERICAL_CORE = ("checks", "contracts", "decomposition", "engine", "lagrangean", "qubo")
+CODE_SUFFIXES = (".py", ".so", ".pyd", ".dll", ".dylib")
+
+
+class Versions:
+    """The versions of methods, each file being read once. `plugins` has the local ones' sources."""
+
+    def __init__(self, plugins: Mapping[str, bytes]) -> None:
+        self._plugins = {Path(path): source for path, source in plugins.items()}
+        self._hashes: dict[Path, str] = {}
+        self._codes: dict[type, str] = {}
+
+    def code(self, method: Method) -> str:
+        """A hash of the source that the method runs, wherever that is installed."""
+        if method.cls not in self._codes:
+            core = [Path(qbench.__file__).with_name(f"{name}.py") for name in NUMERICAL_CORE]
+            files = {*core, *self._sources(method)}
+            self._codes[method.cls] = digest([method.version, *sorted(map(self._hash, files))])
+        return self._codes[method.cls]
+
+    def provenance(self, methods: Iterable[Method]) -> dict[str, Any]:
+        """What this process knows of a cell with these methods."""
+        methods = list(methods)
+        return {
+            **_machine(),
+            "plugins": {method.package: method.version for method in methods},
+            "libraries": libraries(methods),
+            "code": {method.kind: self.code(method) for method in methods},
+        }
+
+    def _sources(self, method: Method) -> Iterator[Path]:
+        """The method's whole package or plugin file, and the modules of its base classes."""
+        if method.version == "local":
+            yield from (file for file in self._plugins if file.name == method.package)
+        top = sys.modules.get(method.cls.__module__.partition(".")[0])
+        for folder in getattr(top, "__path__", ()):
+            yield from (file for file in Path(folder).rglob("*") if _is_code(file))
+        for base in method.cls.__mro__:
+            if base.__module__.partition(".")[0] not in sys.stdlib_module_names:
+                yield from _file_of(base)
+
+    def _hash(self, file: Path) -> str:
+        if file not in self._hashes:
+            source = self._plugins.get(file, b"")
+            with suppress(OSError):  # inside an archive, where the version number must do
+                source = source or file.read_bytes()
+            self._hashes[file] = hashlib.sha256(source).hexdigest()
+        return self._hashes[file]
+
+
+def digest(parts: object) -> str:
+    """A short hash of nested lists of texts, numbers and None."""
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:32]
+
+
+def libraries(methods: Iterable[Method]) -> dict[str, str]:
+    """The installed version of numpy and of each library that the methods declare."""
+    names = {name for method in methods for name in getattr(method.cls, "libraries", ())}
+    return {name: _installed(name) for name in sorted({"numpy", *names})}
+
+
+def _is_code(file: Path) -> bool:
+    return file.suffix in CODE_SUFFIXES and not file.name.startswith(".")  # an editor's lock file
+
+
+def _file_of(thing: Any) -> list[Path]:
+    try:
+        return [Path(inspect.getfile(thing))]
+    except (TypeError, OSError):  # it is built in
+        return []
+
+
+@cache
+def _installed(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+@cache
+def _machine() -> dict[str, Any]:
+    return {
+        "qbench": qbench.__version__,
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "cpu": _processor(),
+        "cores": os.cpu_count(),
+        "threads": 1,
+    }
+
+
+def _processor() -> str:
+    with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
+        for line in lines:
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
