@@ -17,8 +17,6 @@ from qbench.reports.setups import Setup
 GAP_DECIMALS = 2
 #: The same for bounds, in significant digits.
 BOUND_DIGITS = 9
-#: A solution contradicts another cell's bound when it passes it by this share: more than rounding.
-CONTRADICTION = 1e-9
 #: The class of the instances that are not the catalogue's.
 OTHER_CLASS = "other"
 
@@ -161,7 +159,6 @@ class Results:
         value = better((r.value for r in records if r.value is not None), default=None)
         known = next((r.best_known for r in reversed(records) if r.best_known is not None), None)
         reference = value if known is None else known
-        records = [_checked(record, value, known) for record in records]
         records.sort(key=lambda record: (self._place[Setup.of(record)], record.seed or 0))
         seeds = defaultdict(list)
         for record in records:
@@ -187,20 +184,6 @@ def spread(values: list[float]) -> float | None:
 
 def _position(row: Row) -> tuple[object, ...]:
     return row.listing.position if row.listing else math.inf, setups.natural(row.name)
-
-
-def _checked(record: Record, value: float | None, known: float | None) -> Record:
-    """The record, made invalid if what the other cells know contradicts its bound."""
-    if not record.valid or record.bound is None:
-        return record
-    sign = 1 if record.sense == "max" else -1
-    for solution in value, None if known == record.best_known else known:
-        if solution is not None and sign * (solution - record.bound) > CONTRADICTION * abs(
-            solution
-        ):
-            reason = f"a solution of value {solution!r} contradicts the bound {record.bound!r}"
-            return replace(record, status="invalid", reason=reason)
-    return record
 
 
 def _columns(used: list[Setup], as_paper: bool) -> tuple[list[Column], str]:

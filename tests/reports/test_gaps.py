@@ -62,17 +62,6 @@ def test_failed_and_invalid_cells_are_explained_and_never_ranked(report, record)
     assert sections["Summary"].tables[0][2][3:] == ["1", "–", "–"]
 
 
-@pytest.mark.parametrize(("sense", "sign"), [("max", 1), ("min", -1)])
-def test_a_bound_that_another_cells_solution_contradicts_is_invalid(report, record, sense, sign):
-    own = {"best_known": None, "sense": sense}
-    sections = report([
-        record("i", "a", sign * 60.0, value=sign * 50.0, **own),
-        record("i", "b", sign * 45.0, value=sign * 40.0, **own),
-    ])  # fmt: skip
-    assert entries(sections)["i"] == ["«20.00»", "invalid"]
-    assert "contradicts the bound" in sections[FAULTS].text
-
-
 def test_seeds_show_as_mean_and_deviation_and_are_unranked_if_one_failed(report, record):
     records = [record("i", "a", bound, seed=seed) for seed, bound in enumerate([110, 120, 130])]
     records += [record("i", "b", 101.0, seed=0), record("i", "b", None, seed=1, status="failed")]

@@ -44,10 +44,12 @@ class ConsoleTable:
         for part in _parts(table, options.max_width):
             shown = RichTable(box=box.HORIZONTALS, show_edge=False, padding=0)
             for heading, width in zip(part.headings, _widths(part), strict=True):
-                justify = "left" if heading.left else "right"
                 shown.add_column(
-                    text(heading.text), justify=justify, overflow="fold", max_width=width
-                )  # type: ignore[arg-type]
+                    text(heading.text),
+                    justify="left" if heading.left else "right",
+                    overflow="fold",
+                    max_width=width,
+                )
             for band in part.bands:
                 for row in band:
                     shown.add_row(*(text(cell.text, "bold" * cell.bold) for cell in row))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 
 from qbench.reports.document import Block, Cell, Data, Heading, Notes, Section, Table
-from qbench.reports.results import CONTRADICTION, Results, Row, spread
+from qbench.reports.results import BOUND_DIGITS, Results, Row, spread
 from qbench.reports.sections import cells, provenance
 
 
@@ -119,7 +119,7 @@ def _improved(row: Row) -> bool:
     if row.value is None or row.reference is None:
         return False
     gain = row.value - row.reference if row.records[0].sense == "max" else row.reference - row.value
-    return gain > CONTRADICTION * abs(row.value)
+    return gain > 10.0**-BOUND_DIGITS * abs(row.value)
 
 
 def _data(results: Results) -> Data:
