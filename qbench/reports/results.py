@@ -7,6 +7,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from functools import cached_property
 
 from qbench.record import Record, gap
@@ -118,7 +119,7 @@ class Row:
             scores = {column: round(gap, GAP_DECIMALS) for column, gap in self.gaps.items()}
         else:
             bounds = {c: e.looseness for c, e in self.entries.items() if e.ranked}
-            scores = {c: float(f"{bound:.{BOUND_DIGITS}g}") for c, bound in bounds.items()}
+            scores = {c: outward(bound, "max") for c, bound in bounds.items()}
         least = min(scores.values(), default=None)
         return {column for column, score in scores.items() if score == least}
 
@@ -180,6 +181,12 @@ def mean(values: list[float]) -> float | None:
 def spread(values: list[float]) -> float | None:
     """The sample standard deviation, of two values or more."""
     return statistics.stdev(values) if values[1:] else None
+
+
+def outward(bound: float, sense: str) -> float:
+    """The bound to the printed digits, rounded so that it is still a bound."""
+    rounding = Context(BOUND_DIGITS, ROUND_CEILING if sense == "max" else ROUND_FLOOR)
+    return float(rounding.create_decimal(str(bound)))
 
 
 def _position(row: Row) -> tuple[object, ...]:

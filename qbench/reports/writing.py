@@ -35,7 +35,7 @@ def write_reports(
     folder, records = Path(directory), list(records)
     full = os.path.exists(folder / "report.html") if full is None else full
     results = _arranged(records)
-    sections = _sections(results, Results(records, as_paper=True), full)
+    sections = _sections(results, full)
     stored = data.records(results)
     files: dict[str, str | bytes] = {"records.csv": data.as_csv(stored, data.RECORD_FIELDS)}
     if full:
@@ -65,7 +65,7 @@ def _arranged(records: list[Record]) -> Results:
     return Results(records, as_paper=any(c.startswith(PAPER_COMMAND) for c in commands))
 
 
-def _sections(results: Results, as_paper: Results, with_plots: bool) -> list[Section]:
+def _sections(results: Results, with_plots: bool) -> list[Section]:
     if not results.rows:
         return [Section("Gaps", ["No cell has finished."])]
     if with_plots:
@@ -80,7 +80,7 @@ def _sections(results: Results, as_paper: Results, with_plots: bool) -> list[Sec
         gaps.gaps(results),
         Section("Cells that went wrong", [Notes(faults)]) if faults else None,
         summary(results),
-        comparison(as_paper),
+        comparison(results),
         pictures,
         gaps.bounds(results),
         provenance(results),

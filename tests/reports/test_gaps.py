@@ -49,6 +49,14 @@ def test_the_best_bound_of_a_minimisation_is_the_greatest(report, record):
     assert sections["Bounds"].tables[0][1][-2:] == ["-250", "«-210»"]
 
 
+def test_a_printed_bound_is_still_a_bound(report, record):
+    records = [record("max", "a", 1000 / 3), record("min", "a", 200 / 3, sense="min")]
+    assert [row[-1] for row in report(records)["Bounds"].tables[0][1:]] == [
+        "«333.333334»",
+        "«66.6666666»",
+    ]
+
+
 def test_failed_and_invalid_cells_are_explained_and_never_ranked(report, record):
     sections = report([
         record("i", "a", 130.0),

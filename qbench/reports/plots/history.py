@@ -22,7 +22,7 @@ TIME_STEP = 1.25
 def sheets(rows: list[Row], columns: list[Column]) -> Iterator[Figure]:
     for start in range(0, len(rows), SHEET):
         shown = rows[start : start + SHEET]
-        across = 3 if len(rows) <= 6 else 4 if len(rows) <= 8 else ACROSS
+        across = 3 if len(rows) in (5, 6, 9) else 4 if len(rows) <= 12 else ACROSS
         with_gaps = [row.relative for row in shown]
         mixed = any(with_gaps) and not all(with_gaps)
         titles = [row.name + " (bound)" * (mixed and not row.relative) for row in shown]

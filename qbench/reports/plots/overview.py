@@ -77,7 +77,7 @@ def scatter(rows: list[Row], columns: list[Column]) -> Figure:
     sample = everything[:: math.ceil(len(everything) / MOST_POINTS)]
     # One broken line of tiny round strokes makes a far smaller file than so many markers.
     dots = [end for t, gap in sample for end in ((t, gap), (t * 1.02, gap), (math.nan, math.nan))]
-    for index, (axes, own) in enumerate(zip(panels, points.values(), strict=True)):
+    for axes, own in zip(panels, points.values(), strict=True):
         axes.plot(
             *zip(*dots, strict=True),
             color="#d4d4d4",
@@ -85,8 +85,9 @@ def scatter(rows: list[Row], columns: list[Column]) -> Figure:
             solid_capstyle="round",
             snap=False,
         )
-        style = {**canvas.style(index), "linestyle": "", "markersize": 3.2}
-        axes.plot([time for time, _ in own], [gap for _, gap in own], **style)
+        axes.plot(
+            [t for t, _ in own], [gap for _, gap in own], "o", color="#004c7a", markersize=2.4
+        )
         canvas.time_axis(axes, min(times), max(times))
         canvas.gap_axis(axes, "y", min(gaps), max(gaps))
     caption = (

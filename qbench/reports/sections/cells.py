@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import groupby
 
 from qbench.reports.document import Cell, Table
-from qbench.reports.results import BOUND_DIGITS, GAP_DECIMALS, Column, Entry, Row, mean, spread
+from qbench.reports.results import (
+    BOUND_DIGITS,
+    GAP_DECIMALS,
+    Column,
+    Entry,
+    Row,
+    mean,
+    outward,
+    spread,
+)
 
 LIMIT_MARK = "†"
 BLANK = Cell("–")
@@ -32,14 +41,15 @@ def entry_cell(row: Row, column: Column, bold: bool = False, *, as_bound: bool =
     entry = row.entries.get(column)
     if entry is None:
         return BLANK
-    if not entry.valid:
+    if entry.bound is None:
         return Cell(", ".join(_faults(entry)))
-    if as_bound:
-        text = _mean_text(entry.bounds, bound_text)
-    elif entry.gaps:
-        text = _mean_text(entry.gaps, gap_text)
+    if as_bound or entry.gap is None:
+        text = bound_text(outward(entry.bound, entry.records[0].sense))
+        text += f" ± {spread(entry.bounds):.3g}" if entry.bounds[1:] else ""
+        text = text if as_bound else f"[{text}]"
     else:
-        text = f"[{_mean_text(entry.bounds, bound_text)}]"
+        figures = entry.gap, spread(entry.gaps)
+        text = " ± ".join(gap_text(figure) for figure in figures if figure is not None)
     asides = [entry.records[0].relaxation] if column.setups[1:] else []
     asides += [f"{n} of {len(entry.records)} {fault}" for fault, n in _faults(entry).items()]
     if asides:
@@ -71,11 +81,6 @@ def listed(names: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def _mean_text(values: list[float], text: Callable[[float], str]) -> str:
-    figures = mean(values), spread(values)
-    return " ± ".join(text(figure) for figure in figures if figure is not None)
 
 
 def _faults(entry: Entry) -> Counter[str]:

@@ -46,7 +46,9 @@ class Pair:
 
 
 def comparison(results: Results) -> Section | None:
-    """The section, if any cell of `results` (laid out as the paper's) is one that the paper has."""
+    """The section, if the paper has the like of any cell."""
+    rows = [row for row in results.rows if row.listing and row.listing.in_paper]
+    results = Results((record for row in rows for record in row.records), as_paper=True)
     pairs = {
         (row, column): Pair(row, column, theirs)
         for row in results.rows
@@ -81,7 +83,7 @@ def comparison(results: Results) -> Section | None:
 def _counterpart(row: Row, column: Column) -> paper.Column | None:
     """The paper's column, for its own instance and, where it gives one, its own cluster count."""
     setup, listing = column.setups[0], row.listing
-    if listing is None or not listing.in_paper or row.found:
+    if listing is None or row.found:
         return None
     if listing.clusters and setup.clusters_asked not in (None, listing.clusters):
         return None

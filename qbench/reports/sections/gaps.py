@@ -88,8 +88,8 @@ def bounds(results: Results) -> Section:
     headings = _headings(results, ["sense", "best known", "best found"])
     bands = [[line(row) for row in band] for band in cells.by_class(results.rows)]
     lead = (
-        "Upper bounds of a maximisation, and lower bounds of a minimisation. They are rounded to "
-        "nearest here; records.csv has every digit."
+        "Upper bounds of a maximisation, and lower bounds of a minimisation. They are rounded "
+        "outwards; records.csv has every digit."
     )
     table = Table(headings, bands)
     return Section("Bounds", [lead, table, Notes(cells.limit_note(table))])
