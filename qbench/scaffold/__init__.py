@@ -36,6 +36,7 @@ def write(name: str, kind: Kind, folder: Path, registry: Registry) -> Path:
     values = {
         "name": name,
         "kind": kind,
+        "extension": _extension(name),
         "module": module,
         "distribution": module.replace("_", "-"),
         "Class": "".join(map(str.title, words if words[-1] == kind else [*words, kind])),
@@ -62,7 +63,11 @@ def usage(name: str, kind: Kind, folder: Path) -> str:
 
 
 def _sample(name: str) -> str:
-    return f"tests/sample.{name}"
+    return f"tests/sample.{_extension(name)}"
+
+
+def _extension(name: str) -> str:
+    return re.sub("[-_]", "", name)
 
 
 def _check_name(name: str, kind: Kind, registry: Registry) -> None:

@@ -15,8 +15,8 @@ from qbench.registry import Registry
 from qbench.testing import suite
 
 #: Seconds after which a check is given up. The child stops Python code much sooner by itself;
-#: this is for compiled code. The set-up, which may compile, gets ten times as long.
-STUCK = 120.0
+#: this is for compiled code. The set-up may have much to compile.
+STUCK, STUCK_IN_SET_UP = 120.0, 1200.0
 
 
 @dataclass
@@ -55,7 +55,7 @@ def results(methods: Sequence[Method], registry: Registry) -> Iterator[Result]:
 def _collect(result: Result, pipe: Connection, child: multiprocessing.process.BaseProcess) -> bool:
     """Fill in the result from the child's messages. True if the child is lost."""
     for title in map(str, suite.checks_of(result.method)):
-        patience = STUCK * (10 if title == suite.SET_UP else 1)
+        patience = STUCK_IN_SET_UP if title == suite.SET_UP else STUCK
         if not pipe.poll(patience):
             result.failed[title] = f"it was still running after {patience:g} s"
             return True

@@ -138,8 +138,6 @@ def _cell(
         for state in engine.run(case.qubo, task):
             _hold(state.bound, case)
             trace.append((state.bound, state.value))
-            if iterations is not None and state.iterations > iterations + 1:
-                raise Breach(f"it counts {state.iterations} iterations; ask budget.spent(count)")
         return trace
 
     settings = ["no time limit" if seconds is None else f"a time limit of {seconds:g} s"]

@@ -63,7 +63,7 @@ class Shuffle:
 
 @dataclass(frozen=True)
 class BruteForce:
-    """Exact on small problems. Unless `finishes`, it answers as if stopped before its first step."""
+    """Exact on small problems. Unless it `finishes`, it answers as if stopped at once."""
 
     name = "reference"
     finishes: bool = True

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from qbench import discovery
+from qbench import discovery, engine
 from qbench.errors import InputError, unknown
 from qbench.method import FUNCTIONS, KINDS, PLUGIN_FAULTS, Kind, Method
 from qbench.registry import Registry
@@ -63,7 +63,8 @@ def checks_of(method: Method) -> list[Check]:
     @cache
     def set_up() -> None:
         try:
-            getattr(method.build(), "warm_up", lambda: None)()
+            method.build()
+            engine.warm_up(method)
         except PLUGIN_FAULTS as error:
             raise Breach(raised(method, error)) from error
 
