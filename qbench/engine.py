@@ -84,7 +84,7 @@ def run(qubo: Qubo, task: Task) -> Iterator[State]:
             if (value := qubo.value(x)) > (-math.inf if state.value is None else state.value):
                 state = replace(state, x=x, value=value)
         if step.bound is not None:
-            bound = checked_bound(step.bound, who) * scale
+            bound = checked_bound(checked_bound(step.bound, who) * scale, who)  # it may overflow
             if state.bound is None or bound < state.bound:
                 state = replace(state, bound=bound)
         floor = max(0.0, state.value or 0.0)  # the point x = 0 is always there

@@ -112,10 +112,12 @@ def run_grids(
     """Run grids into one store, print their table or JSON, write the store's report, and exit."""
     from qbench.runner import summary
     from qbench.runner.plan import Plan
+    from qbench.runner.progress import Progress
 
     plan = Plan(grids, settings)
     if dry_run:
-        print(*plan.notes, sep="\n", end="\n" * bool(plan.notes), file=sys.stderr)
+        for note in plan.notes:
+            Progress().note(note)
         rows, outlook = summary.of_plan(plan)
         print(json.dumps(rows) if as_json else summary.as_table(rows))
         print(outlook, file=sys.stderr if as_json else sys.stdout)
@@ -125,7 +127,7 @@ def run_grids(
         if status != INTERRUPTED and settings.out is not None:
             from qbench.runner.publish import publish
 
-            print(f"report: {publish(settings.out, full_report)}", file=sys.stderr)
+            Progress().note(f"report: {publish(settings.out, full_report)}")
     finally:  # results are printed even if their report cannot be written
         if as_json:
             print("[" + ",\n".join(json.dumps(record.to_dict()) for record in records) + "]")

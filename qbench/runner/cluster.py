@@ -7,6 +7,7 @@ writes to the store.
 
 from __future__ import annotations
 
+import logging
 import math
 import pickle
 import socket
@@ -56,6 +57,9 @@ class Cluster:
                 f"cannot reach a Dask scheduler at {address!r} ({describe(error):.100}); "
                 "give the address that `dask scheduler` prints, as in tcp://host:8786"
             ) from error
+        logging.getLogger("distributed.batched").setLevel(
+            logging.ERROR
+        )  # `_lost` says it in a line
         self._address, self._jobs, self._note = address, jobs, note
         self._run = uuid.uuid4().hex
         self._futures: set[Any] = set()  # Dask forgets a task when its future is dropped

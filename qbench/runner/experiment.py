@@ -14,6 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from qbench import discovery
 from qbench.errors import InputError, unknown
 from qbench.loading import read_text
 from qbench.runner.spec import GRID_KEYS, Grid, Settings, integer, listed, split_options
@@ -136,4 +137,13 @@ def _run_options(entries: Mapping[str, tuple[Any, str]], folder: Path) -> dict[s
     for file in options["plugin"]:
         if not os.path.isfile(file):
             raise InputError(f"{entries['plugin'][1]}: there is no file {file}")
+    if "disable_plugin" in entries:
+        _check_names(options["disable_plugin"], options["plugin"], entries["disable_plugin"][1])
     return options
+
+
+def _check_names(names: list[str], files: list[Path], origin: str) -> None:
+    plugins = [*discovery.installed(), *map(discovery.local, files)]
+    for name in filter(None, map(str.strip, ",".join(names).split(","))):
+        if not any(plugin.answers_to(name) for plugin in plugins):
+            raise InputError(f"{origin}: {unknown('plugin', name, (p.name for p in plugins))}")

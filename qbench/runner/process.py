@@ -10,10 +10,12 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
+import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, Queue
+from threading import Thread
 from typing import IO, Any
 
 import psutil
@@ -37,6 +39,8 @@ LOG_END = 2**15
 LOG_LIMIT = 2**24
 #: A worker that is this many messages ahead of its supervisor waits.
 BACKLOG = 1000
+#: The longest wait for the end of a dead worker's pipe, which a stray child could hold open.
+LAST_WORDS_SECONDS = 1.0
 
 # No module of the user's program is imported again, so a script needs no `__main__` guard.
 _START = (
@@ -51,7 +55,7 @@ class WorkerProcess:
     def __init__(self) -> None:
         self._scratch = tempfile.mkdtemp(prefix="qbench-")
         self._log = Path(self._scratch, "log").open("a+b", buffering=0)  # noqa: SIM115
-        self._messages: Queue[dict[str, Any] | None] = Queue(BACKLOG)
+        self._messages: Queue[dict[str, Any]] = Queue(BACKLOG)
         self._descendants: set[psutil.Process] = set()
         self._dead = False
         arguments = [self._scratch, *map(str, sys.path)]
@@ -71,7 +75,8 @@ class WorkerProcess:
             start_new_session=True,
         )
         self._process = psutil.Process(self._worker.pid)
-        threading.Thread(target=self._listen, args=[self._worker.stdout], daemon=True).start()
+        self._listener = Thread(target=self._listen, args=[self._worker.stdout], daemon=True)
+        self._listener.start()
 
     def send(self, job: Job) -> None:
         """Hand over a job. If the worker has died, `ending` will tell."""
@@ -86,6 +91,15 @@ class WorkerProcess:
             return self._messages.get(timeout=timeout)
         except Empty:
             return None
+
+    def last_messages(self) -> Iterator[dict[str, Any]]:
+        """What a worker that has been killed had sent."""
+        deadline = time.monotonic() + LAST_WORDS_SECONDS
+        while not self._messages.empty() or (
+            self._listener.is_alive() and time.monotonic() < deadline
+        ):
+            if (news := self.receive(0.01)) is not None:
+                yield news
 
     def ending(self) -> str | None:
         """How the process ended, if it has."""

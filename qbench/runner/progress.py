@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,6 +28,8 @@ class _Console(Console):
     def on_broken_pipe(self) -> None:
         """Go on in silence: that nobody watches is no reason to end a night's run."""
         self.quiet = True
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), self.file.fileno())
 
 
 class Progress:
@@ -113,7 +116,7 @@ class Progress:
         try:
             self._console.print(text)
         except OSError:  # the terminal has gone, or the disk to which it was sent is full
-            self._console.quiet = True
+            self._console.on_broken_pipe()
 
 
 def printable(text: str) -> str:

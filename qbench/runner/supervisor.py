@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from qbench.errors import InputError
 from qbench.runner.job import Job, Outcome
@@ -125,7 +126,7 @@ class _Watch:
             self._take(news)
         return self.outcome.status is not None
 
-    def _take(self, news: dict) -> None:
+    def _take(self, news: dict[str, Any]) -> None:
         if news.get("started"):
             self._began, self.cpu_before = time.monotonic(), news.pop("cpu_before")
         self.spent = news.pop("spent", True)
@@ -162,7 +163,7 @@ class _Watch:
             self.process.cpu_time(),
         )
         self.process.kill()
-        while (news := self.process.receive(2 * TICK)) is not None:
+        for news in self.process.last_messages():
             self._take(news)
         self.spent = True
         if outcome.status is None:

@@ -12,6 +12,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import qbench
@@ -23,10 +24,14 @@ CODE_SUFFIXES = (".py", ".so", ".pyd", ".dll", ".dylib")
 
 
 class Versions:
-    """The versions of methods, each file being read once. `plugins` has the local ones' sources."""
+    """The versions of methods, each file being read once.
 
-    def __init__(self, plugins: Mapping[str, bytes]) -> None:
+    `plugins` has the local plugins' sources by path. If they are copies, `originals` say of what.
+    """
+
+    def __init__(self, plugins: Mapping[str, bytes], originals: Iterable[str] = ()) -> None:
         self._plugins = {Path(path): source for path, source in plugins.items()}
+        self._folders = {Path(path).parent for path in [*plugins, *originals]}
         self._hashes: dict[Path, str] = {}
         self._codes: dict[type, str] = {}
 
@@ -52,12 +57,24 @@ class Versions:
         """The method's whole package or plugin file, and the modules of its base classes."""
         if method.version == "local":
             yield from (file for file in self._plugins if file.name == method.package)
-        top = sys.modules.get(method.cls.__module__.partition(".")[0])
-        for folder in getattr(top, "__path__", ()):
-            yield from (file for file in Path(folder).rglob("*") if _is_code(file))
+            yield from self._neighbours(sys.modules.get(method.cls.__module__), set())
+        yield from _package_files(_top(method.cls.__module__))
         for base in method.cls.__mro__:
             if base.__module__.partition(".")[0] not in sys.stdlib_module_names:
                 yield from _file_of(base)
+
+    def _neighbours(self, module: ModuleType | None, seen: set[ModuleType]) -> Iterator[Path]:
+        """The files beside a local plugin from which it, or one of them, has imported."""
+        for value in list(getattr(module, "__dict__", {}).values()):
+            name = getattr(value, "__name__" if inspect.ismodule(value) else "__module__", None)
+            top = _top(name) if isinstance(name, str) else None
+            if top is None or top is qbench or top in seen:
+                continue
+            seen.add(top)
+            places = [*map(Path, getattr(top, "__path__", ()))] or _file_of(top)
+            if any(place.resolve().parent in self._folders for place in places):
+                yield from _package_files(top) or places
+                yield from self._neighbours(top, seen)
 
     def _hash(self, file: Path) -> str:
         if file not in self._hashes:
@@ -79,8 +96,16 @@ def libraries(methods: Iterable[Method]) -> dict[str, str]:
     return {name: _installed(name) for name in sorted({"numpy", *names})}
 
 
-def _is_code(file: Path) -> bool:
-    return file.suffix in CODE_SUFFIXES and not file.name.startswith(".")  # an editor's lock file
+def _top(module: str) -> ModuleType | None:
+    return sys.modules.get(module.partition(".")[0])
+
+
+def _package_files(package: ModuleType | None) -> list[Path]:
+    """The code of a package, without editors' hidden files. A plain module gives none."""
+    files = (
+        file for folder in getattr(package, "__path__", ()) for file in Path(folder).rglob("*")
+    )
+    return [file for file in files if file.suffix in CODE_SUFFIXES and file.name[0] != "."]
 
 
 def _file_of(thing: Any) -> list[Path]:

@@ -97,7 +97,7 @@ class Service:
         if self._registry is None:
             files = {self._placed(path, source): source for path, source in job.plugins.items()}
             os.environ[DISABLE_VARIABLE] = ",".join(job.disabled)  # they may not be installed here
-            self._registry, self._versions = Registry(files), Versions(files)
+            self._registry, self._versions = Registry(files), Versions(files, job.plugins)
         if (kind, label) not in self._warm:
             method = self._registry.get(kind, label)
             code = self._versions.code(method)  # now, while the files are those that were imported
