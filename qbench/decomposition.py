@@ -33,7 +33,7 @@ def decompose(
     """The Lagrangean with a subproblem for each of `pieces`: edge indices, or a mask of the edges.
 
     Every edge must be in some piece; one that is in several starts with equal shares. `homes[i]` is
-    the piece that starts with variable i's linear term, by default the first that has an edge of it.
+    the piece that starts with variable i's linear term, by default the first with an edge of it.
     """
     from scipy.sparse import eye_array
 

@@ -46,7 +46,7 @@ class _Linearisation:
         from_roof = _by_shares(qubo, relaxed, roof.shares.clip(0, 1))
         if "c" in letters:  # what remains has an integral LP, so nothing beats the roof
             from_roof = replace(from_roof, floor=roof.bound)
-        plain = _by_shares(qubo, relaxed, 1.0 * (positive & ("a" not in letters)))
+        plain = _by_shares(qubo, relaxed, np.where(positive, float("a" not in letters), 0.0))
         if "ab" in letters and positive.any():
             plain = _with_free_variables(plain, np.flatnonzero(relaxed))
         return replace(plain, floor=from_roof.floor, variants=(from_roof,))

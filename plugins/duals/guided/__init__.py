@@ -19,7 +19,7 @@ class Guided:
     name = "guided"
     libraries = ("numpy", "scipy", "numba")
 
-    tolerance: float = 5e-5  #: the step, relative to the bound, at which a stall is convergence
+    tolerance: float = 1e-4  #: the step, relative to the bound, at which a stall is convergence
 
     def __post_init__(self) -> None:
         if not 1e-7 <= self.tolerance < 1:

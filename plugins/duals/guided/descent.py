@@ -21,9 +21,10 @@ HURRIED_PACE = 2e-4
 SETTLING_PACE = 1e-3
 MOMENTUM = 0.96
 #: The temperatures of all subproblems add up to this many levels.
-WARMTH = 1.0
-#: The pace shrinks by `COOLING` after `WINDOW` steps that gain less than `STALL` levels.
-WINDOW, STALL, COOLING = 20, 0.3, 0.7
+WARMTH = 1.3
+#: The pace shrinks by `COOLING` after `WINDOW` steps that gain less than `STALL` levels. A window
+#: must outlast the momentum, or an overshoot looks like a stall.
+WINDOW, STALL, COOLING = 40, 0.3, 0.7
 #: When the solver finds more than the search did, the level rises to this share of the difference.
 REWARMING = 0.1
 #: The searches before the first step, in which the walkers find their way uphill.
@@ -90,9 +91,10 @@ class Descent:
         slope *= self._level / self._norm if self._norm else 0
         self._velocity *= MOMENTUM
         self._velocity -= slope
-        self.multipliers = self.multipliers + MOMENTUM * self._velocity - slope
+        self.multipliers = wanted = self.multipliers + MOMENTUM * self._velocity - slope
         if self._limited:
-            self.multipliers = self.problem.project(self.multipliers)
+            self.multipliers = self.problem.project(wanted)
+            self._velocity *= self.multipliers == wanted  # or it would hold them at their limits
         self._survey()
         self._window.append(self.estimate)
         if len(self._window) == WINDOW:

@@ -50,7 +50,7 @@ class Search:
         self._learnt += 1
 
     def survey(self, coefficients: Floats, temperature: float) -> tuple[float, Floats]:
-        """The dual function's estimate, from below, and the mean of what each coefficient weighs."""
+        """The dual function's estimate, from below, and each coefficient's mean factor."""
         draws = self._random.random((MOST_STEPS, WIDTH), np.float32)
         weights = coefficients.astype(np.float32)
         value = kernels.survey(
