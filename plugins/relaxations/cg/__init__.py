@@ -1,6 +1,36 @@
+"""The paper's cut bound (65): the roof's LP with a Chvátal–Gomory cut for each triangle,
+
+    x_i + x_j + x_k − w_ij − w_jk − w_ik ≤ 1.
+
+A first-order method (`lp`, `steps`, `search`) on a changing sample of the triangles (`triangles`)
+proposes multipliers. Every bound is proven from those alone, by a maximum flow (`certificate`).
+"""
+
+from collections.abc import Iterator
+
+import qbench
+
+
 class ChvatalGomory:
-    """Placeholder."""
+    """The roof's LP with a Chvátal–Gomory cut for each triangle of the graph."""
 
     name = "cg"
+    libraries = ("numba",)
 
+    def warm_up(self) -> None:
+        frustrated = qbench.Qubo([1, 1, 1], [0, 0, 1], [1, 2, 2], [-2.5, -2.5, -2.5])
+        list(self.bounds(frustrated, qbench.Context(qbench.Budget(iterations=1))))
 
+    def bounds(self, qubo: qbench.Qubo, context: qbench.Context) -> Iterator[qbench.Step]:
+        from ...common import roof, tabu
+        from .search import descend
+
+        dual = roof.roof_dual(qubo)
+        yield qbench.Step(dual.bound, iterations=0)
+        if not context.budget.remaining:
+            return
+        x = tabu.search(qubo, start=(dual.point == 1).astype("int8"))
+        value = qubo.value(x)
+        yield qbench.Step(qubo.tighten(dual.bound, value), x, iterations=0)
+        if (qubo.weights < 0).any():
+            yield from descend(qubo, dual, value, context.budget)
