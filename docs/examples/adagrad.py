@@ -23,7 +23,8 @@ class AdaGrad:
     ) -> Iterator[qbench.Step]:
         rate = self.rate * problem.qubo.magnitude / (problem.qubo.n + problem.qubo.n_edges)
         multipliers, moved = np.zeros(problem.size), np.ones(problem.size)
-        best, found_at, starts = np.inf, 0, {}
+        best, found_at = np.inf, 0
+        starts: dict[int, np.ndarray] = {}
         for iteration in count(1):
             parts, proven = problem.subproblems(multipliers), []
             for k, part in enumerate(parts):

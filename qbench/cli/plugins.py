@@ -3,6 +3,8 @@
 import json
 import shlex
 import sys
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,8 +21,6 @@ app = typer.Typer(no_args_is_help=True, help="List the methods, check them, or s
 
 _KINDS = "partitioner, solver, relaxation, dual or format"
 KindFilter = Annotated[str | None, typer.Option(help=f"Only this kind: {_KINDS}.")]
-#: The width of a listing that goes to a file or a pipe, where each method should keep to one line.
-UNWRAPPED = 10_000
 
 
 @app.command("list")
@@ -35,8 +35,10 @@ def list_methods(
     rows = [_describe(method) for k in _kinds(kind) for method in registry.methods(k)]
     if as_json:
         print(json.dumps(rows, indent=2))
+    elif sys.stdout.isatty():
+        _print_groups(rows)
     else:
-        _print_table(rows)
+        _print_lines(rows)
     for off in registry.switched_off:
         print(f"switched off: plugin {off}", file=sys.stderr)
     for problem in registry.problems:
@@ -159,23 +161,34 @@ def _describe(method: "Method") -> dict[str, Any]:
     }
 
 
-def _print_table(rows: list[dict[str, Any]]) -> None:
+def _settings(row: dict[str, Any]) -> str:
+    return " ".join(
+        f"{name}={'(required)' if option['default'] is None else option['default']}"
+        for name, option in row["options"].items()
+    )
+
+
+def _print_lines(rows: list[dict[str, Any]]) -> None:
+    """For a file or a pipe: a whole line for each method, however long."""
+    from tabulate import tabulate
+
+    flat = [{**row, "options": _settings(row)} for row in rows]
+    print(tabulate(flat, "keys", "plain", disable_numparse=True))
+
+
+def _print_groups(rows: list[dict[str, Any]]) -> None:
+    """For a terminal, which is too narrow for six columns: a heading for each kind and package."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    console = Console(width=None if sys.stdout.isatty() else UNWRAPPED)
-    table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0))
-    for heading in "kind", "name", "package", "version":
-        table.add_column(heading, no_wrap=True)
-    table.add_column("options", overflow="fold")
-    table.add_column("summary", overflow="fold")
-    for row in rows:
-        settings = [
-            f"{name}={'(required)' if option['default'] is None else option['default']}"
-            for name, option in row["options"].items()
-        ]
-        table.add_row(*map(Text, {**row, "options": " ".join(settings)}.values()))
-    with console.capture() as captured:
+    console = Console()
+    width = max((len(row["name"]) for row in rows), default=0)
+    for (kind, package, version), group in groupby(rows, itemgetter("kind", "package", "version")):
+        console.print(Text.assemble((f"{kind.title()}s", "bold"), f" from {package} {version}"))
+        table = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
+        for row in group:
+            table.add_row(Text(row["name"].ljust(width), "cyan"), Text(row["summary"]))
+            if row["options"]:
+                table.add_row("", Text(f"options: {_settings(row)}", "dim"))
         console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))

@@ -101,9 +101,7 @@ def _round_trip(method: Method) -> None:
         (back,) = _read(method, data, instance.sense)
         slack = TOLERANCE * (case.qubo.magnitude + abs(instance.offset))
         if abs(_optimum(back) - _optimum(instance)) > slack:
-            raise Breach(
-                f"the optimum {_optimum(instance)!r}, as a maximum, comes back as {_optimum(back)!r}"
-            )
+            raise Breach(f"the maximum {_optimum(instance)!r} comes back as {_optimum(back)!r}")
         # A format may reorder the variables, or add or drop one, so long as the problem is kept.
         if back.qubo.n == case.qubo.n and not back.spin:
             before, after = (np.sort(i.qubo.weights) for i in (instance, back))

@@ -13,6 +13,7 @@ from qbench.method import Kind, Method
 from qbench.quiet import stdout_to_stderr
 from qbench.registry import Registry
 from qbench.testing import suite
+from qbench.testing.verdict import FinalBreach
 
 #: Seconds after which a check is given up. The child stops Python code much sooner by itself;
 #: this is for compiled code. The set-up may have much to compile.
@@ -60,7 +61,7 @@ def _collect(result: Result, pipe: Connection, child: multiprocessing.process.Ba
             result.failed[title] = f"it was still running after {patience:g} s"
             return True
         try:
-            fault = pipe.recv()
+            fault, final = pipe.recv()
         except EOFError:
             child.join()
             code = child.exitcode or 0
@@ -71,8 +72,8 @@ def _collect(result: Result, pipe: Connection, child: multiprocessing.process.Ba
             result.passed.append(title)
         else:
             result.failed[title] = fault
-            if title == suite.SET_UP:
-                break
+        if final:
+            break
     return False
 
 
@@ -84,4 +85,6 @@ def _serve(
         registry = Registry(files, disabled)
         for kind, label in names:
             for _, breach in suite.outcomes(registry.get(kind, label)):
-                pipe.send(None if breach is None else str(breach))
+                pipe.send(
+                    (None if breach is None else str(breach), isinstance(breach, FinalBreach))
+                )

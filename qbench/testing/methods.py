@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -21,7 +22,8 @@ from qbench.testing.verdict import Breach, trial
 
 #: Time limits: none at all to spend, enough to be cut off midway, and enough for a small problem.
 NO_TIME, MOMENT, SHORT = 0.0, 0.002, 0.05
-ITERATIONS = 10
+#: Enough for the reference dual method to visit a Lagrangean and two variants.
+ITERATIONS = 3 * reference.DUAL_STEPS
 SEEDS = (0, 1, 123_456_789)
 #: How far a solver's `value` may be from its point's, relative to the coefficients' sum.
 VALUE_TOLERANCE = 1e-6
@@ -83,7 +85,7 @@ def _solver_bounds(tried: Callable[[], list[Case]], method: Method) -> None:
         for seconds in NO_TIME, MOMENT, math.inf:
             for quality, start in starts.items():
                 what = f"{case}, with time_limit={seconds:g} and {quality} start"
-                trial(method, what, partial(_solve, solver, case, seconds, start))
+                trial(method, what, partial(_solve, solver, case, seconds, start), seconds)
 
 
 def _solver_time(method: Method) -> None:
@@ -105,7 +107,7 @@ def _cell(
     method: Method,
     case: Case,
     seed: int,
-    seconds: float | None,
+    seconds: float,
     iterations: int | None = None,
     *,
     finishes: bool = True,
@@ -140,7 +142,7 @@ def _cell(
             trace.append((state.bound, state.value))
         return trace
 
-    settings = ["no time limit" if seconds is None else f"a time limit of {seconds:g} s"]
+    settings = ["no time limit" if seconds == math.inf else f"a time limit of {seconds:g} s"]
     settings += [f"an iteration limit of {iterations}"] * (iterations is not None)
     settings += [f"clusters={clusters}"] * ("partitioner" in used)
     settings += [f"seed={seed}"] * (task.seed is not None)
@@ -150,12 +152,11 @@ def _cell(
 
 def _cell_bounds(tried: Callable[[], list[Case]], method: Method) -> None:
     for seed, case in enumerate(tried()):
-        trial(method, *_cell(method, case, seed, NO_TIME))
-        trial(method, *_cell(method, case, seed + 1, MOMENT))
-        trial(method, *_cell(method, case, seed, SHORT))
-        trial(method, *_cell(method, case, seed + 1, None, ITERATIONS))
+        for turn, seconds in enumerate((NO_TIME, MOMENT, SHORT)):
+            trial(method, *_cell(method, case, seed + turn % 2, seconds), seconds)
+        trial(method, *_cell(method, case, seed + 1, math.inf, ITERATIONS))
         if method.kind == "dual" or "solver" in method.uses:
-            trial(method, *_cell(method, case, seed, SHORT, 2, finishes=False))
+            trial(method, *_cell(method, case, seed, math.inf, 2, finishes=False))
 
 
 def _cell_time(method: Method) -> None:
@@ -167,21 +168,33 @@ def _cell_time(method: Method) -> None:
 def _same_bounds(method: Method) -> None:
     for seed in SEEDS[:2]:
         for case in [*cases.ordinary()[-2:], cases.growing()[0]]:
-            _twice(method, *_cell(method, case, seed, None, ITERATIONS))
+            _twice(method, *_cell(method, case, seed, math.inf, ITERATIONS))
 
 
-PARTITIONER = {
+def rehearse(method: Method) -> None:
+    """Run once without judgement, so that a method with no `warm_up` imports and compiles."""
+    case = cases.ordinary()[-1]
+    with suppress(Breach):
+        if method.kind == "solver":
+            trial(method, "", lambda: _solve(method.build(), case, SHORT, case.best))
+        elif method.kind in ("relaxation", "dual"):
+            trial(method, *_cell(method, case, 0, SHORT))
+
+
+Checks = Mapping[str, Callable[[Method], None]]
+
+PARTITIONER: Checks = {
     "valid labels": partial(_labels, lambda: [*cases.ordinary(), *cases.growing()[::3]]),
     "edge cases": partial(_labels, cases.unusual),
     "same seed": _same_labels,
 }
-SOLVER = {
+SOLVER: Checks = {
     "valid bounds": partial(_solver_bounds, cases.ordinary),
     "edge cases": partial(_solver_bounds, cases.unusual),
     "time limit": _solver_time,
     "same seed": _same_solution,
 }
-CELL = {
+CELL: Checks = {
     "valid bounds": partial(_cell_bounds, cases.ordinary),
     "edge cases": partial(_cell_bounds, cases.unusual),
     "time limit": _cell_time,

@@ -19,7 +19,7 @@ ENUMERABLE = 14
 #: The tabu search runs so many walks side by side; a flipped variable rests for so many moves.
 WALKS, TENURE = 16, 7
 #: The dual method's steps in each set of coordinates.
-DUAL_STEPS = 8
+DUAL_STEPS = 4
 
 
 def enumerated(qubo: Qubo) -> Point:
@@ -98,7 +98,7 @@ class Probe:
                 slope = variant.subgradient([solution.x for solution in solved])
                 if not slope.any():
                     break
-                length = abs(bound) / 2 ** (step / 2 + 1) / (slope @ slope)
+                length = abs(bound) / 2 ** (step + 1) / (slope @ slope)
                 multipliers = variant.project(multipliers - length * slope)
 
 

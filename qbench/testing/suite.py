@@ -12,7 +12,7 @@ from qbench.errors import InputError, unknown
 from qbench.method import FUNCTIONS, KINDS, PLUGIN_FAULTS, Kind, Method
 from qbench.registry import Registry
 from qbench.testing import formats, methods
-from qbench.testing.verdict import Breach, raised
+from qbench.testing.verdict import Breach, FinalBreach, raised
 
 SET_UP = "set-up"
 
@@ -66,9 +66,10 @@ def checks_of(method: Method) -> list[Check]:
             method.build()
             engine.warm_up(method)
         except PLUGIN_FAULTS as error:
-            raise Breach(raised(method, error)) from error
+            raise FinalBreach(raised(method, error)) from error
+        methods.rehearse(method)
 
-    bodies: Mapping[str, Callable[[Method], None]] = {
+    bodies = {
         "partitioner": methods.PARTITIONER,
         "solver": methods.SOLVER,
         "relaxation": methods.CELL,
@@ -80,13 +81,13 @@ def checks_of(method: Method) -> list[Check]:
 
 
 def outcomes(method: Method) -> Iterator[tuple[str, Breach | None]]:
-    """Each check's title and what it found wrong. Nothing follows a failed set-up."""
+    """Each check's title and what it found wrong. Nothing follows a FinalBreach."""
     for check in checks_of(method):
         try:
             check()
         except Breach as breach:
             yield check.title, breach
-            if check.title == SET_UP:
+            if isinstance(breach, FinalBreach):
                 return
         else:
             yield check.title, None

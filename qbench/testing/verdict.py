@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import traceback
 from collections.abc import Callable
 from typing import TypeVar
@@ -26,10 +27,14 @@ class Breach(AssertionError):
     """A method does not keep its contract."""
 
 
-def trial(method: Method, what: str, call: Callable[[], T], limit: float | None = None) -> T:
-    """The result of `call`, which is held to `limit` seconds if that is given."""
+class FinalBreach(Breach):
+    """After this one, further checks would only take long to say the same."""
+
+
+def trial(method: Method, what: str, call: Callable[[], T], limit: float = math.inf) -> T:
+    """The result of `call`, which is held to a time limit of `limit` seconds."""
     __tracebackhide__ = True
-    allowed, attempts = (PATIENCE, 1) if limit is None else (limit + GRACE, ATTEMPTS)
+    allowed, attempts = (PATIENCE, 1) if limit == math.inf else (limit + GRACE, ATTEMPTS)
     for _ in range(attempts):
         try:
             with watched(allowed):
@@ -40,7 +45,8 @@ def trial(method: Method, what: str, call: Callable[[], T], limit: float | None 
             raise Breach(f"{error}; on {what}") from None
         except PLUGIN_FAULTS as error:
             raise Breach(f"{raised(method, error)}; on {what}") from error
-    raise Breach(f"it was still running after {allowed:g} s; on {what}")
+    late = f"after {PATIENCE:g} s" if limit == math.inf else f"{GRACE:g} s after its time limit"
+    raise FinalBreach(f"it was still running {late}; on {what}")
 
 
 def raised(method: Method, error: BaseException) -> str:

@@ -81,10 +81,11 @@ def plugins(line):
 
 def test_the_shortest_plugin_runs_in_a_grid():
     """It makes the clusters that `contiguous` makes, and so the same bound."""
-    done = support.cli(
-        *"grid --plugin blocks.py --partitioner blocks,contiguous --instance gka1a".split(),
-        *"--clusters 8 --dual subgradient --iteration-limit 2 --jobs 1 --json".split(),
+    line = (
+        "grid --plugin blocks.py --partitioner blocks,contiguous --instance gka1a "
+        "--clusters 8 --dual subgradient --iteration-limit 2 --jobs 1 --json"
     )
+    done = support.cli(*line.split())
     assert done.returncode == 0, done.stderr
     bounds = {record["partitioner"]: record["bound"] for record in json.loads(done.stdout)}
     assert bounds["blocks"] == bounds["contiguous"] is not None
@@ -101,6 +102,16 @@ def test_list_gives_each_method_a_line():
         line.startswith("partitioner needy mixed.py local size=(required)") for line in lines
     )
     assert any(line.startswith(f"solver cpsat qbench-qubo {qbench.__version__} ") for line in lines)
+
+
+def test_list_groups_the_methods_on_a_terminal(capsys, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "dumb")
+    app(["list", "--plugin", "mixed.py", "--kind", "partitioner"], standalone_mode=False)
+    shown = " ".join(capsys.readouterr().out.split())
+    assert shown.startswith(f"Partitioners from qbench-qubo {qbench.__version__} metis ")
+    assert "Partitioners from mixed.py local dies " in shown
+    assert "fine A [bold]summary[/bold] with markup. options: label=0 loud=true" in shown
 
 
 def test_list_names_the_faults_and_stays_valid_json():

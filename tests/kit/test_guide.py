@@ -1,7 +1,6 @@
 """The examples of docs/plugins.md keep their contracts, and its commands and code work."""
 
 import json
-import math
 import re
 import shlex
 import shutil
@@ -18,6 +17,7 @@ GUIDE = (support.ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
 EXAMPLES = support.ROOT / "docs" / "examples"
 FILES = sorted(EXAMPLES.glob("*.py"))
 REGISTRY = Registry(FILES)
+QUBO = support.random_qubo(3, 9, density=0.9)
 METHODS = [m for kind in KINDS for m in REGISTRY.methods(kind) if m.version == "local"]
 
 
@@ -59,7 +59,9 @@ def test_a_command_of_the_guide_works(arguments, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "docs" / "examples")
     runs_cells = arguments[0] != "plugins"
     # A busy machine must not get a cell killed: iterations take the place of the short limits.
-    patient = ["--time-limit", 60, "--iteration-limit", 2, "--json"] if runs_cells else []
+    patient = (
+        ["--time-limit", 60, "--iteration-limit", 2, "--jobs", 1, "--json"] if runs_cells else []
+    )
     done = support.cli(*arguments, *patient, cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     if "docs/examples/announce.py" in arguments:
@@ -70,15 +72,15 @@ def test_a_command_of_the_guide_works(arguments, tmp_path):
         assert record["solution"] == {"bread": 1, "cheese": 1, "wine": 1, "cake": 0}
 
 
+def pairs_bound(dual, solver, iterations):
+    parts = REGISTRY.get("relaxation", "pairs"), REGISTRY.get("partitioner", "contiguous")
+    task = engine.Task(*parts, solver, dual, clusters=3, iteration_limit=iterations)
+    return list(engine.run(QUBO, task))[-1].bound
+
+
 @pytest.mark.parametrize("dual", REGISTRY.methods("dual"), ids=lambda method: method.name)
 @pytest.mark.parametrize("solver", REGISTRY.methods("solver"), ids=lambda method: method.name)
 def test_the_new_decomposition_inherits_every_dual_method_and_solver(dual, solver):
     """Its bound is valid, and better than that of the multipliers 0."""
-    qubo = support.random_qubo(3, 9, density=0.9)
-    partitioner = REGISTRY.get("partitioner", "contiguous")
-    pairs = REGISTRY.get("relaxation", "pairs")
-    task = engine.Task(pairs, partitioner, solver, dual, 3, 0, math.inf, iteration_limit=8)
-    for method in task.methods:
-        engine.warm_up(method)
-    bounds = [state.bound for state in engine.run(qubo, task) if state.bound is not None]
-    assert support.brute_force(qubo) <= bounds[-1] < bounds[0]
+    at_zero = pairs_bound(REGISTRY.get("dual", "adagrad"), solver, iterations=1)
+    assert support.brute_force(QUBO) <= pairs_bound(dual, solver, iterations=8) < at_zero

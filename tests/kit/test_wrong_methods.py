@@ -1,5 +1,6 @@
 """Methods made wrong on purpose are caught, each by the check that is meant for its fault."""
 
+import functools
 import itertools
 import math
 import time
@@ -30,7 +31,7 @@ def caught(cls, title, message):
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr(verdict, "GRACE", 0.1)
-    monkeypatch.setattr(verdict, "PATIENCE", 1.0)
+    monkeypatch.setattr(verdict, "PATIENCE", 0.3)
 
 
 @pytest.mark.parametrize(
@@ -119,7 +120,24 @@ def swallows_interruptions(qubo, time_limit, start):
 
 @pytest.mark.parametrize("solve", [lists_every_point, sleeps, swallows_interruptions])
 def test_a_solver_that_ignores_its_time_limit_is_stopped(solve, impatient):
-    caught(method("solve", solve), "time limit", "still running after")
+    caught(method("solve", solve), "time limit", "still running 0.1 s after its time limit")
+
+
+def test_a_slow_method_gets_no_further_checks(impatient):
+    with pytest.raises(AssertionError, match=r"contract:\n.*after its time limit.*$"):
+        qbench.testing.check(method("solve", sleeps))
+
+
+def test_a_method_may_be_slow_on_its_first_call(monkeypatch):
+    """As one is that compiles without a `warm_up`, and starts again if it is interrupted."""
+    monkeypatch.setattr(verdict, "GRACE", 0.5)
+    compile_once = functools.cache(lambda: time.sleep(1))
+
+    def solve(qubo, time_limit, start):
+        compile_once()
+        return exact(qubo, time_limit)
+
+    qbench.testing.check(method("solve", solve))
 
 
 def loose(qubo, extra=0.0):
@@ -178,7 +196,7 @@ def never_ends(qubo, context):
 
 @pytest.mark.parametrize("title", ["time limit", "same seed"])
 def test_a_relaxation_that_never_ends_is_stopped(title, impatient):
-    caught(method("bounds", never_ends), title, "still running after")
+    caught(method("bounds", never_ends), title, "still running")
 
 
 def dual(total):
