@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 Status = Literal["optimal", "converged", "time-limit", "failed", "invalid"]
+#: In JSON every record repeats its command, which can list as many seeds as there are records.
+COMMAND_LENGTH = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +65,8 @@ class Record:
         if self.solution is not None:
             plain["solution"] = {str(label): value for label, value in self.solution.items()}
         plain["history"] = [list(point) for point in self.history]
+        if len(command := self.provenance.get("command", "")) > COMMAND_LENGTH:
+            plain["provenance"] = {**self.provenance, "command": f"{command[:COMMAND_LENGTH]}…"}
         return plain
 
 

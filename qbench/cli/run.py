@@ -123,11 +123,12 @@ def run_grids(
         print(outlook, file=sys.stderr if as_json else sys.stdout)
         raise typer.Exit
     records, status = _run(plan)
+    report = None
     try:
         if status != INTERRUPTED and settings.out is not None:
             from qbench.runner.publish import publish
 
-            Progress().note(f"report: {publish(settings.out, full_report)}")
+            report = publish(settings.out, full_report)
     finally:  # results are printed even if their report cannot be written
         if as_json:
             print("[" + ",\n".join(json.dumps(record.to_dict()) for record in records) + "]")
@@ -137,6 +138,8 @@ def run_grids(
             from qbench.reports import console_table
 
             Console().print(console_table(records))
+    if report is not None:
+        Progress().note(f"report: {report}")
     raise typer.Exit(status)
 
 

@@ -38,6 +38,7 @@ _TYPES: dict[str, tuple[tuple[type, ...], bool, str]] = {
 }
 #: What to say of a line that is not TOML, by the first pattern that it matches.
 _HINTS = {
+    "^```": "remove the lines of the Markdown fence",
     "[“”‘’„]": "use straight quotes",
     r'"[^"]*\\': "put a path with backslashes in 'single quotes'",
     "[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]": "replace the no-break space with a plain one",

@@ -19,10 +19,13 @@ def instances_of(grids: Sequence[Grid], registry: Registry) -> list[list[Instanc
         [_remember(instance, known) for instance in _selected(grid, registry)] for grid in grids
     ]
     known = dict(zip(known, distinct(known.values()), strict=True))
-    for grid in {id(grid.best_known): grid for grid in grids}.values():
-        # Values that grids share are for all their instances together.
-        sharing = (k for k, other in enumerate(grids) if other.best_known is grid.best_known)
-        keys = list(dict.fromkeys(key for k in sharing for key in chosen[k]))
+    # Values that grids share, such as those at a file's top, are for their instances together.
+    sharing: dict[object, list[int]] = {}
+    for k, grid in enumerate(grids):
+        sharing.setdefault((grid.origins.get("best_known"), id(grid.best_known)), []).append(k)
+    for members in sharing.values():
+        grid = grids[members[0]]
+        keys = list(dict.fromkeys(key for k in members for key in chosen[k]))
         with grid.reading("best_known") as given:
             instances = [known[key] for key in keys]
             valued = with_best_known(instances, given, base=grid.base_of("best_known"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -88,7 +89,7 @@ class Progress:
             return
         self._finished += 1
         self._bar.update(self._task, completed=self._finished)
-        facts = [f"bound {record.bound:.10g}"] if record.valid else []
+        facts = [f"bound {_short_bound(record)}"] if record.valid else []
         if record.gap is not None:
             facts.append(f"gap {record.gap:.2f}%")
         facts.append(f"{record.seconds:.2f} s")
@@ -117,6 +118,13 @@ class Progress:
             self._console.print(text)
         except OSError:  # the terminal has gone, or the disk to which it was sent is full
             self._console.on_broken_pipe()
+
+
+def _short_bound(record: Record) -> str:
+    """The bound to ten digits, rounded outward so that it is still one."""
+    assert record.bound is not None
+    outward = Context(10, ROUND_CEILING if record.sense == "max" else ROUND_FLOOR)
+    return f"{float(outward.create_decimal(repr(record.bound))):.10g}"
 
 
 def printable(text: str) -> str:

@@ -13,6 +13,7 @@ from qbench.record import Record
 from qbench.runner.plan import Plan
 from qbench.runner.progress import counted, printable
 from qbench.runner.session import missing
+from qbench.runner.spec import megabytes
 from qbench.runner.store import read_contents
 from qbench.runner.supervisor import longest
 
@@ -46,7 +47,7 @@ def of_plan(plan: Plan) -> tuple[list[dict[str, Any]], str]:
     rows = [
         {
             "instance": cell.subject.name,
-            **{axis: value for axis, value in cell.axes.items() if axis != "clusters_asked"},
+            **{axis.removesuffix("_asked"): value for axis, value in cell.axes.items()},
             "clusters": cell.task.clusters,
             "stored": cell.key not in keys,
         }
@@ -71,16 +72,18 @@ def of_plan(plan: Plan) -> tuple[list[dict[str, Any]], str]:
 def as_table(rows: list[dict[str, Any]]) -> str:
     """The rows of `of_plan`, without the columns that are empty."""
     columns = [name for name in rows[0] if any(row[name] is not None for row in rows)]
-    body = [[_entry(row[name]) for name in columns] for row in rows]
+    body = [[_entry(name, row[name]) for name in columns] for row in rows]
     return tabulate(body, [name.replace("_", " ") for name in columns], disable_numparse=True)
 
 
-def _entry(value: object) -> str:
-    if isinstance(value, bool):
+def _entry(column: str, value: Any) -> str:
+    if value is None:
+        return ""
+    if column == "stored":
         return "yes" if value else "no"
-    return (
-        "" if value is None else f"{value:g}" if isinstance(value, float) else printable(str(value))
-    )
+    if column == "memory_limit":
+        return megabytes(value)
+    return f"{value:g} s" if column == "time_limit" else printable(str(value))
 
 
 def _span(durations: Iterable[float], jobs: int) -> float:

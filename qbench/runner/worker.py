@@ -17,6 +17,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -170,11 +171,19 @@ def _reset_peak_memory() -> None:
         Path("/proc/self/clear_refs").write_bytes(b"5")
 
 
+def _silence(descriptor: int) -> None:
+    with open(os.devnull, "r+b") as nowhere:
+        os.dup2(nowhere.fileno(), descriptor)
+
+
 def main(scratch: str) -> None:
     """Serve jobs until standard input ends."""
     jobs, channel = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    _silence(0)
     os.dup2(2, 1)
+    if hasattr(os, "register_at_fork"):  # a fork that ran on would answer for later cells
+        for private in jobs.fileno(), channel.fileno():
+            os.register_at_fork(after_in_child=partial(_silence, private))
     service = Service(channel, Path(scratch))
     while jobs.peek(1):
         service.serve(pickle.load(jobs))

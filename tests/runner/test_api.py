@@ -79,6 +79,15 @@ def test_rounding_does_not_make_an_exact_bound_invalid():
     assert records[1].gap == 0
 
 
+def test_a_records_json_does_not_grow_with_its_grids_command():
+    command = "qbench grid --seed " + "1," * 10_000
+    record = qbench.Record(
+        instance="a", relaxation="b", status="failed", provenance={"command": command}
+    )
+    assert len(json.dumps(record.to_dict())) < 2000
+    assert record.provenance["command"] == command
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -81,6 +81,10 @@ def test_a_worker_is_reused_unless_a_cell_leaves_a_thread_or_a_process(tmp_path)
     assert not any(alive(pid) for _, pid in traced(trace))
 
 
+def test_a_fork_of_the_worker_answers_for_no_cell():
+    assert [record.bound for record in grid("act:do=fork,exact")] == [8, 6]
+
+
 def test_a_method_that_cannot_warm_up_fails_its_cells_only():
     *broken, sound = grid("warm:seconds=-1,exact", seed="0,1")
     assert [record.status for record in broken] == ["failed", "failed"]

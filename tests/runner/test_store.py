@@ -1,5 +1,6 @@
 """What the store holds, and what it refuses."""
 
+import os
 import resource
 import shutil
 import sqlite3
@@ -108,6 +109,14 @@ def test_a_folder_that_cannot_be_made_is_refused_before_any_cell_runs(file):
         with pytest.raises(qbench.InputError, match=cause):
             grid(f"walk:trace={trace}", out=out)
     assert not trace.exists()
+
+
+@pytest.mark.skipif(os.geteuid() == 0, reason="root may write anywhere")
+def test_a_read_only_store_can_be_read_and_is_refused_for_writing(file):
+    file.chmod(0o444)
+    assert len(read_records(file.parent)) == 5
+    with pytest.raises(qbench.InputError, match="check that the folder is writable"):
+        grid("exact", out=file.parent)
 
 
 def test_a_failure_does_not_replace_a_stored_result(tmp_path):

@@ -159,6 +159,12 @@ class Act:
     def _thread(self, qubo):
         threading.Thread(target=time.sleep, args=[600]).start()
 
+    def _fork(self, qubo):
+        if child := os.fork():
+            os.waitpid(child, 0)
+            return None
+        return qbench.Step(1.0)
+
     def _meddle(self, qubo):
         os.chdir("/")
         np.seterr(all="raise")
