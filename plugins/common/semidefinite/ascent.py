@@ -13,7 +13,9 @@ from scipy.linalg import get_blas_funcs
 Vectors = NDArray[np.floating[Any]]
 
 #: Steps remembered. More of them save fewer evaluations than they cost.
-MEMORY = 4
+MEMORY = 6
+#: Callers keep their vectors within so many entries, as the ascent holds some twenty such arrays.
+MOST_COORDINATES = 2**21
 #: A step is too long if the slope at its end is below minus this fraction of that at its start.
 OVERSHOOT = 0.8
 #: Trials of a step's length before giving up, which means that rounding drowns the gradient.

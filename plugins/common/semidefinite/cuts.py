@@ -10,9 +10,10 @@ A cut is a row of codes: 2i for +vᵢ and 2i + 1 for −vᵢ, in rising order, t
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, triu
 
 from ..types import Floats
+from .spins import EPSILON
 
 Codes = NDArray[np.int32]
 Singles = NDArray[np.float32]
@@ -32,38 +33,45 @@ class Cuts:
     def __len__(self) -> int:
         return len(self.codes)
 
-    def add(self, codes: Codes, most: int) -> int:
-        """Take the first `most` of these cuts that are new, and say how many there were."""
+    def add(self, codes: Codes, most: int) -> None:
+        """Take the first `most` of these cuts that are new."""
         known, both = len(self), np.concatenate([self.codes, codes])
         firsts = np.unique(_hashes(both), return_index=True)[1]
         new = np.sort(firsts[firsts >= known])[:most]
         self.codes = np.concatenate([self.codes, both[new]])
         self.multipliers = np.concatenate([self.multipliers, np.zeros(new.size)])
-        return new.size
 
-    def keep(self, kept: NDArray[np.bool_]) -> None:
-        """Forget all cuts but these."""
+    def prune(self) -> None:
+        """Forget the cuts whose multiplier is 0."""
+        kept = self.multipliers > 0
         self.codes, self.multipliers = self.codes[kept], self.multipliers[kept]
 
-    def pull(self, vectors: Singles, penalty: float, gradient: Singles) -> Floats:
+    def pull(self, vectors: Singles, penalties: Floats, gradient: Singles) -> Floats:
         """The augmented Lagrangean's new multipliers μ; adds Σ μ·bb'V to `gradient`."""
-        return _pull(self.codes, self.multipliers, penalty, vectors, gradient)
+        return _pull(self.codes, self.multipliers, penalties, vectors, gradient)
 
-    def degrees(self) -> NDArray[np.intp]:
-        """How many cuts each spin is in."""
-        return np.bincount(self.codes[self.codes != ABSENT] >> 1, minlength=self.size)
+    def least(self, values: Floats) -> Floats:
+        """For each cut, the least of its spins' values."""
+        return np.append(values, np.inf)[self.codes.T.copy() >> 1].min(axis=0)
 
-    def matrix(self, multipliers: Floats) -> csr_array:
-        """Σ μ·bb' without its diagonal, which adds μ times the cut's points at every s."""
-        cut, place = np.nonzero((self.codes != ABSENT) & (multipliers > 0)[:, None])
-        codes = self.codes[cut, place]
+    def totals(self, values: Floats) -> Floats:
+        """For each spin, the sum of its cuts' values."""
+        places = (self.codes.ravel() >> 1) + 1
+        return np.bincount(places, values.repeat(MOST_POINTS), self.size + 1)[1:].astype(np.float64)
+
+    def relax(self, matrix: csr_array) -> tuple[csr_array, float]:
+        """M with a zero diagonal and a constant c, such that s'·`matrix`·s ≤ s'Ms + c for spins."""
+        cut, place = np.nonzero(self.codes != ABSENT)
+        codes, multipliers = self.codes[cut, place], self.multipliers
         signs, where, shape = 1.0 - 2 * (codes & 1), (cut, codes >> 1), (len(self), self.size)
-        total = csr_array((signs, where), shape).T @ csr_array((signs * multipliers[cut], where), shape)
-        total.setdiag(0)
-        return total.tocsr()
-
-    def points(self):
-        return (self.codes != ABSENT).sum(axis=1)
+        weighted = csr_array((signs * multipliers[cut], where), shape)
+        added = csr_array((signs, where), shape).T @ weighted
+        upper = triu(added, k=1, format="csr")
+        # Each entry, and the constant, is a sum of at most so many terms of this total size.
+        terms = len(self) + self.size + 2
+        magnitude = (MOST_POINTS**2 + 1) * multipliers.sum() + np.abs(matrix.data).sum()
+        constant = added.trace() - multipliers.sum() + terms * EPSILON * magnitude
+        return matrix + (upper + upper.T), float(constant)
 
 
 def _hashes(codes: Codes) -> NDArray[np.uint64]:
@@ -73,7 +81,7 @@ def _hashes(codes: Codes) -> NDArray[np.uint64]:
 
 @njit(cache=True, fastmath=True)
 def _pull(
-    codes: Codes, multipliers: Floats, penalty: float, vectors: Singles, gradient: Singles
+    codes: Codes, multipliers: Floats, penalties: Floats, vectors: Singles, gradient: Singles
 ) -> Floats:
     rank = vectors.shape[1]
     total, updated = np.empty(rank, np.float32), np.empty(len(codes))
@@ -87,7 +95,7 @@ def _pull(
             entry += _term(vectors, f, k) + _term(vectors, g, k)
             total[k] = entry
             square += entry * entry
-        updated[cut] = max(0.0, multipliers[cut] + penalty * (1 - square))
+        updated[cut] = max(0.0, multipliers[cut] + penalties[cut] * (1 - square))
         if updated[cut] > 0:
             for place in range(MOST_POINTS):
                 code = codes[cut, place]

@@ -1,15 +1,21 @@
 """What a semidefinite method has proven and found so far, and the time it needs to report."""
 
+import math
+
 import numpy as np
+from scipy.sparse import csr_array
 
 import qbench
 
 from .. import tabu
-from .ascent import Vectors
+from ..types import Floats
+from .certificate import certify
 from .spins import SpinForm
 
 #: The time kept back for the last report, as a multiple of what the one before took.
 RESERVE_FACTOR = 1.5
+#: A proof under way may overrun the deadline by these seconds or this share, whichever is more.
+GRACE_SECONDS, GRACE_SHARE = 0.05, 0.02
 
 
 class Progress:
@@ -24,29 +30,41 @@ class Progress:
         self.reserve = 0.0
 
     def late(self) -> bool:
-        """Whether the deadline has passed."""
-        return self.budget.remaining == 0
+        """Whether even a proof must be given up."""
+        seconds = self.budget.seconds
+        return self.budget.elapsed > seconds + max(GRACE_SECONDS, GRACE_SHARE * seconds)
+
+    def pressed(self) -> bool:
+        """Whether there is time for one last proof and no more."""
+        return self.budget.remaining <= self.reserve
 
     def closing(self) -> bool:
-        """Whether the budget has room for one last proof and no more."""
-        return self.budget.spent(self.iterations) or self.budget.remaining <= self.reserve
+        """Whether time is short or the iterations are used up."""
+        return self.budget.spent(self.iterations) or self.pressed()
 
     def optimal(self) -> bool:
         """Whether the bound proves the point optimal."""
         return self.form.qubo.tighten(self.bound, self.value) <= self.value
 
-    def meets(self, value: float, tolerance: float) -> bool:
+    def near(self, value: float, tolerance: float) -> bool:
         """Whether the bound is within a relative tolerance of `value`."""
-        return self.bound - value <= tolerance * abs(self.bound)
+        return abs(self.bound - value) <= tolerance * abs(self.bound)
 
-    def proved(self, quadratic: float, began: float) -> None:
-        """Take a bound on s'Cs, whose proof began at that time on the budget's clock."""
+    def prove(self, matrix: csr_array, vectors: Floats, constant: float = 0.0) -> float:
+        """Certify and round unit vectors V, given that s'Cs ≤ s'Ms + `constant` for this matrix M.
+
+        Returns the objective at V, which a bound from M can approach but not pass.
+        """
+        began = self.budget.elapsed
+        quadratic = math.nextafter(certify(matrix, vectors, self.late) + constant, math.inf)
         self.bound = min(self.bound, self.form.bound(quadratic))
+        self.search(vectors)
         self.reserve = RESERVE_FACTOR * (self.budget.elapsed - began)
+        return self.form.unscaled(float(np.vdot(vectors, matrix @ vectors)) + constant)
 
-    def search(self, vectors: Vectors | None) -> None:
+    def search(self, vectors: Floats | None) -> None:
         """If time is left, run a tabu search from a rounding of the vectors, or else from 0."""
-        if self.late():
+        if not self.budget.remaining:
             return
         start = None if vectors is None else self.form.rounded(vectors, self.rng)
         x = tabu.search(self.form.qubo, int(self.rng.integers(2**32)), start)

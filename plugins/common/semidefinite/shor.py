@@ -12,16 +12,13 @@ import numpy as np
 
 import qbench
 
-from .ascent import Vectors, ascend, unit_rows
-from .certificate import certify
+from .ascent import MOST_COORDINATES, Vectors, ascend, unit_rows
 from .cholesky import MOST_ENTRIES, PANEL, Envelope
 from .progress import Progress
 from .spins import row_scales
 
 #: Some optimum has a rank below √(2N). In practice it is far lower, so large problems take this.
 MOST_RANK = 48
-#: V has no more entries than this, as the ascent holds some fifteen arrays of its size.
-MOST_COORDINATES = 2**21
 #: Steps before the first proof, at least. Each further proof waits for twice as many.
 FIRST_STEPS = 25
 #: A step's operations run about this many times slower than a factorisation's.
@@ -32,8 +29,13 @@ FACTORISATION_SPEED = 1e10
 MOST_STEPS = 50_000
 
 
-def solve(progress: Progress, tolerance: float) -> Generator[qbench.Step, None, Vectors | None]:
-    """Yield bounds up to a relative tolerance. Returns the vectors, if there is room to go on."""
+def solve(
+    progress: Progress, tolerance: float, *, counted: bool = True
+) -> Generator[qbench.Step, None, Vectors | None]:
+    """Yield bounds up to a relative tolerance. Returns the vectors, if there is room to go on.
+
+    If `counted`, each step is an iteration of the budget.
+    """
     yield progress.step()
     form, budget = progress.form, progress.budget
     if progress.closing() or progress.optimal():
@@ -49,18 +51,16 @@ def solve(progress: Progress, tolerance: float) -> Generator[qbench.Step, None, 
     step_work = STEP_SLOWNESS * rank * (form.matrix.nnz + 20 * form.size)
     due = max(FIRST_STEPS, envelope.work / step_work)
     progress.reserve = min(envelope.work / FACTORISATION_SPEED, 0.8 * budget.remaining)
+    steps = 0
     while True:
         stalled = closing = False
-        while progress.iterations < due and not (stalled or closing):
+        while steps < due and not (stalled or closing):
             moved = next(ascent, vectors)
-            stalled, vectors = moved is vectors, moved
-            progress.iterations += 1
+            stalled, vectors, steps = moved is vectors, moved, steps + 1
+            progress.iterations += counted
             closing = progress.closing()
-        began = budget.elapsed
-        progress.search(vectors)
-        progress.proved(certify(form.matrix, vectors, progress.late), began)
-        reached = form.unscaled(float(np.vdot(vectors, operator @ vectors)))
-        converged = progress.meets(reached, tolerance) or (stalled and not progress.late())
+        reached = progress.prove(form.matrix, vectors)
+        converged = progress.near(reached, tolerance) or (stalled and not progress.late())
         yield progress.step(unfinished=not converged)
         if closing or progress.closing() or progress.optimal():
             return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import qbench
 
@@ -24,18 +24,27 @@ class Sdp:
             )
 
     def warm_up(self) -> None:
-        # A frustrated triangle: the relaxation is not exact, so every kernel runs.
-        triangle = qbench.Qubo([2.5, 2.5, 2.5], [0, 0, 1], [1, 2, 2], [-2.5, -2.5, -2.5])
-        for _ in self.bounds(triangle, qbench.Context(qbench.Budget())):
-            pass
+        # Max-Cut on a triangle: Shor's bound is not exact there, so every kernel runs.
+        triangle = qbench.Qubo([0.5, 0.5], [0], [1], [-0.5])
+        list(self.bounds(triangle, qbench.Context(qbench.Budget(iterations=2))))
 
     def bounds(self, qubo: qbench.Qubo, context: qbench.Context) -> Iterator[qbench.Step]:
         from ...common.semidefinite import progress, shor
 
-        yield from shor.solve(progress.Progress(qubo, context.budget, context.seed), self.tolerance)
+        run = progress.Progress(qubo, context.budget, context.seed)
+        yield from shor.solve(run, self.tolerance)
 
 
-class SdpCuts:
-    """Placeholder."""
+@dataclass(frozen=True)
+class SdpCuts(Sdp):
+    """Shor's bound with triangle and 5- and 7-point hypermetric cuts, separated as it goes."""
 
-    name = "sdp-cuts"
+    name: ClassVar[str] = "sdp-cuts"
+
+    points: Literal[3, 5, 7] = 7
+
+    def bounds(self, qubo: qbench.Qubo, context: qbench.Context) -> Iterator[qbench.Step]:
+        from ...common.semidefinite import cutting, progress
+
+        run = progress.Progress(qubo, context.budget, context.seed)
+        yield from cutting.solve(run, self.tolerance, self.points)
