@@ -14,6 +14,10 @@ from qbench.qubo import Floats, Qubo
 
 _MULTIPLIER = 16807
 _MODULUS = 2**31 - 1
+#: Every pair takes a draw, whatever the density: a minute's work at this size.
+MOST_VARIABLES = 100_000
+#: About as many as the largest file that can be read.
+MOST_EDGES = 50_000_000
 
 
 def generate(
@@ -29,7 +33,14 @@ def generate(
             f"cannot generate {n} variables at density {density} from seed {seed}; give 1 or more "
             f"variables, a density from 0 to 1 and a seed from 1 to {_MODULUS - 1}"
         )
+    if n > MOST_VARIABLES or density * n * (n - 1) / 2 > MOST_EDGES:
+        raise InputError(
+            f"cannot generate {n:,} variables at density {density}; the limits are "
+            f"{MOST_VARIABLES:,} variables and {MOST_EDGES:,} edges"
+        )
     for low, high in diagonal, off_diagonal:
+        if max(abs(low), abs(high)) > _MODULUS:
+            raise InputError(f"the range {low} to {high} is too wide; stay within ±{_MODULUS}")
         if low > high:
             raise InputError(f"the range {low} to {high} is empty; give the lower end first")
     pairs, entries = _Stream(seed, n), _Stream(2 * seed, n)

@@ -31,6 +31,7 @@ class Lines:
         self._comments = comments
         self._taken = 0
         self._notes: list[str] = []
+        self._declared: tuple[int | None, int | None] = None, None  # the last table's header, count
 
     @property
     def line(self) -> int | None:
@@ -58,10 +59,10 @@ class Lines:
         self._taken += 1
         return fields
 
-    def skip_title(self) -> None:
-        """Pass over the lines of words that come before the first line of numbers, with a note."""
+    def skip_title(self, until: Callable[[], bool] = bool) -> None:
+        """Pass over lines of words, with a note: up to a line of numbers, or `until` it is true."""
         lines = []
-        while _is_title(self.peek()):
+        while _is_title(self.peek()) and not until():
             self._taken += 1
             lines.append(self.line)
         if lines:
@@ -116,8 +117,6 @@ class Lines:
                 f"{found} comes after the {count:,} entries that line {header} declares"
             )
         raise self.error(f"{found} comes after the end of the instance")
-
-    _declared: tuple[int | None, int | None] = None, None
 
     @cached_property
     def _content(self) -> tuple[list[str], Ints]:

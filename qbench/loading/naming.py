@@ -15,7 +15,7 @@ def describe(instance: Instance) -> str:
     """One line on how an instance was read."""
     qubo = instance.qubo
     facts = [
-        f"format {instance.format}" if instance.format else "",
+        instance.format,
         f"{instance.sense}imise",
         _counted(qubo.n, "spin variable" if instance.spin else "variable"),
         _counted(qubo.n_edges, "edge"),

@@ -90,18 +90,22 @@ class Source(Lines):
         *,
         repeats: Repeats = "refuse",
         value: float | None = None,
+        diagonal: bool = True,
     ) -> tuple[Ints, Ints, Floats]:
         """Take `count` lines `i j v` of `n` variables: indices from 0, and whole coefficients.
 
         Without `count` it takes all the rest, and without `n` any index goes. With `value`, the
         lines are `i j`. `repeats` is the rule for a pair that comes again, in either order: refuse
-        it, add the values up, or merge equal values into one.
+        it, add the values up, or merge equal values into one. Without `diagonal`, i = j is refused.
         """
         if n is not None and (fault := size_fault(n)):
             raise self.error(fault)
         table, lines = self.table(3 if value is None else 2, count)
         rows, cols = self.indices(table[:, :2], n, lines).T
         values = table[:, 2] if value is None else np.full(len(table), value)
+        if not diagonal and (loops := lines[rows == cols]).size:
+            message = "an edge joins a node to itself; if this is a QUBO, give its --format"
+            raise self.error(message, int(loops[0]))
         if repeats != "add":
             kept = self._first_of_each_pair(table[:, :2], values, lines, repeats)
             rows, cols, values = rows[kept], cols[kept], values[kept]

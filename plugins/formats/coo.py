@@ -1,0 +1,71 @@
+"""dimod's COO text: `# vartype=BINARY` or `SPIN`, then lines `i j v` with no count."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+import qbench
+
+from . import extras
+from .triples import starts_with
+from .writing import entry_lines, save
+
+_VARTYPE = re.compile(r"#[^\n{]{0,200}?vartype[ \t]*[:=][ \t]*(\w*)", re.I)
+
+
+@dataclass(frozen=True)
+class Coo:
+    """dimod's COO text, binary or spin: minimise, from 0, pairs count once."""
+
+    vartype: Literal["binary", "spin"] | None = None
+
+    name = "coo"
+    extensions = (".coo",)
+    sense = "min"
+    index_base = 0
+    off_diagonal = "once"
+    sample = "# vartype=BINARY\n0 0 5\n0 1 -6\n1 2 1.5\n2 2 -1\n"
+
+    def detect(self, source: qbench.Source) -> bool | None:
+        if not starts_with(source, "n n v", "(n n v)?"):
+            return False
+        return True if _VARTYPE.search(source.text) else None
+
+    def read(self, source: qbench.Source) -> Iterator[qbench.Instance]:
+        source.skip_title()
+        rows, cols, values = source.entries(None, repeats="add")
+        ids, ends = np.unique([rows, cols], return_inverse=True)
+        entries, terms = (*ends.reshape(2, -1), values), self._vartype(source)
+        yield extras.instance(source, len(ids), *entries, labels=ids.tolist(), terms=terms)
+
+    def write(self, instance: qbench.Instance, path: Path) -> None:
+        rows, cols, values = instance.entries("min")
+        unused = np.setdiff1d(np.arange(instance.qubo.n), [rows, cols])
+        save(
+            path,
+            ["# vartype=BINARY", *extras.comment("#", extras.of(instance, "min"))],
+            entry_lines(rows, cols, values, self.index_base, _without_exponent),
+            (f"{i} {i} 0" for i in unused),
+        )
+
+    def _vartype(self, source: qbench.Source) -> str:
+        vartype: str | None = self.vartype
+        for found in _VARTYPE.finditer(source.text):
+            stated = found[1].lower()
+            if stated not in ("binary", "spin") or vartype not in (None, stated):
+                wanted = vartype.upper() if vartype else "BINARY or SPIN"
+                line = source.text.count("\n", 0, found.start()) + 1
+                raise source.error(f"the vartype is {found[1]!r}, but must be {wanted}", line)
+            vartype = stated
+        if vartype is None:
+            source.note("no vartype line, so binary; for spins give --format coo:vartype=spin")
+        return vartype or "binary"
+
+
+def _without_exponent(value: float) -> str:
+    """dimod's reader passes over a line whose number has an exponent."""
+    return np.format_float_positional(value, trim="-")

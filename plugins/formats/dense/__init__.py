@@ -1,0 +1,109 @@
+"""A whole matrix Q, for x'Qx: as text, as CSV or as numpy's .npy."""
+
+import csv
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.lib import format as npy
+
+import qbench
+
+from .. import extras
+from ..writing import halved, spelt
+from .cells import is_number, numbers, rows_of
+from .layout import Layout
+
+#: The most variables written: 10^8 cells, which is near the most that can be read back.
+_MOST_WRITTEN = 10_000
+#: A text longer than this may be only the top of its file, with too few rows to be square.
+_LONG = 100_000
+
+
+@dataclass(frozen=True)
+class Dense:
+    """A square matrix as text, CSV or .npy: x'Qx as written, with no sense of its own."""
+
+    decimal: Literal["auto", "point", "comma"] = "auto"
+
+    name = "dense"
+    extensions = (".csv", ".tsv", ".npy")
+    sense = None
+    index_base = None
+    off_diagonal = "once"
+    sample = "5,-6,0\n0,0,1.5\n0,0,-1\n"
+
+    def detect(self, source: qbench.Source) -> bool | None:
+        if source.data.startswith(npy.MAGIC_PREFIX):
+            return True
+        all_rows, separator = rows_of(source)
+        rows = [row.cells for row in all_rows if any(map(is_number, row.cells[-2:]))]
+        rows = rows[len(rows) > 1 and len(rows[0]) == 1 :]  # a first line may give the size
+        if not rows or any(len(row) != len(rows[-1]) for row in rows[-len(rows[-1]) + 1 :]):
+            return False
+        height, width = len(rows), len(rows[-1])
+        if abs(height - width) > 1 and not (height < width and len(source.text) > _LONG):
+            return None if separator and all(map(is_number, rows[-1])) else False
+        if width > 3 or not all(cell.isdecimal() for row in rows for cell in row[:2]):
+            return True
+        return None if separator or (height == width == len(rows[0])) else False
+
+    def read(self, source: qbench.Source) -> Iterator[qbench.Instance]:
+        if source.data.startswith(npy.MAGIC_PREFIX) or source.path.suffix.lower() == ".npy":
+            matrix, labels, extra = _array(source), None, {}
+        else:
+            rows, separator = rows_of(source)
+            layout = Layout(source, rows)
+            matrix = numbers(source, layout.rows, separator, self.decimal)
+            labels, extra = layout.labels, extras.read(source)
+        ends = np.nonzero(matrix)
+        yield extras.instance(source, len(matrix), *ends, matrix[ends], extras=extra, labels=labels)
+
+    def write(self, instance: qbench.Instance, path: Path) -> None:
+        if (n := instance.qubo.n) > _MOST_WRITTEN:
+            raise qbench.InputError(
+                f"the limit is {_MOST_WRITTEN:,} variables; choose a sparse one"
+            )
+        rows, cols, values = instance.entries()
+        matrix = np.zeros((n, n))
+        matrix[rows, cols] = matrix[cols, rows] = halved(rows, cols, values)
+        extra, suffix = extras.of(instance), path.suffix.lower()
+        if suffix == ".npy":
+            if lost := [key for key in extra if key != "sense"]:
+                raise qbench.InputError(f".npy has no place for its {lost[0]}; write a .csv file")
+            with path.open("wb") as binary:
+                np.save(binary, matrix)
+            return
+        with path.open("w", encoding="utf-8", newline="") as file:
+            file.write(extras.comment("#", extra)[0] + "\n")
+            separator = {".csv": ",", ".tsv": "\t"}.get(suffix, " ")
+            writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+            writer.writerows(map(spelt, row.tolist()) for row in matrix)
+
+
+def _array(source: qbench.Source) -> np.ndarray:
+    """The header is checked before any memory is taken, and nothing is ever unpickled."""
+    file = BytesIO(source.data)
+    try:
+        old = npy.read_magic(file) == (1, 0)
+        shape, by_column, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+            file
+        )
+    except Exception:  # numpy lets the errors of Python's own parser through
+        raise source.error("not a .npy file, or a damaged one; write it with numpy.save") from None
+    if dtype.kind not in "biuf":
+        raise source.error(f"the array holds {dtype}; save one of real numbers")
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
+        raise source.error(f"the array has the shape {shape}; save a square matrix")
+    size, expected = len(source.data) - file.tell(), math.prod(shape) * dtype.itemsize
+    if size != expected:
+        raise source.error(f"the shape {shape} needs {expected:,} bytes, but {size:,} follow")
+    flat = np.frombuffer(source.data, dtype, offset=file.tell())
+    matrix = flat.reshape(shape, order="F" if by_column else "C").astype(float)
+    if (stray := np.argwhere(~np.isfinite(matrix))).size:
+        raise source.error(f"the entry {stray[0].tolist()} is not a finite number")
+    return matrix

@@ -1,0 +1,142 @@
+"""Finds the square of numbers among a table's title, size, headings and row labels."""
+
+from collections import Counter
+from collections.abc import Hashable
+
+import qbench
+
+from .cells import Row, is_number
+
+#: The first two headings of a list of entries, which with three rows looks like a matrix.
+_ENTRY_HEADINGS = {
+    ("i", "j"), ("u", "v"), ("row", "col"), ("row", "column"), ("source", "target"), ("from", "to"),
+}  # fmt: skip
+
+
+class Layout:
+    """A table's `rows` of numbers, n by n, and its variables' `labels` if it has any."""
+
+    def __init__(self, source: qbench.Source, rows: list[Row]) -> None:
+        if not rows:
+            raise source.error("the file holds no matrix")
+        self._source, self.rows = source, rows
+        self._top = self._take_top()
+        size = self._take_size()
+        self._align()
+        headings, names = self._take_labels()
+        n, width = len(self.rows), len(self.rows[0].cells)
+        if n != width:
+            hint = "; for lines `i j v` give --format coo" if width == 3 < n else ""
+            message = f"the matrix has {n} rows and {width} columns, but must be square{hint}"
+            raise source.error(message, self.rows[-1].line)
+        if size and _filled(size) != [str(n)] * len(_filled(size)):
+            raise source.error(f"this line does not give the matrix's size, {n}", size.line)
+        headings = headings or self._take_headings(n)
+        self.labels = self._labels(headings, names)
+        self._fill_blank_triangle()
+        for row in self._top:
+            source.note(f"line {row.line} taken as a title")
+
+    def _take_top(self) -> list[Row]:
+        """The rows of words. A row with a label and one number is data if the last has a label."""
+        labelled = not is_number(_filled(self.rows[-1])[0])
+        count = 0
+        for row in self.rows[:-1]:
+            cells = _filled(row)
+            words = sum(not is_number(cell) for cell in cells)
+            if 2 * words < len(cells) + labelled:
+                break
+            count += 1
+        top, self.rows = self.rows[:count], self.rows[count:]
+        return top
+
+    def _take_size(self) -> Row | None:
+        """A first line `n` or `n n`, above longer rows."""
+        first = self.rows[0]
+        short = len(first.cells) < min(3, len(self.rows[-1].cells)) and len(self.rows) > 2
+        whole = all(map(str.isdecimal, first.cells)) and len(set(first.cells)) == 1
+        return self.rows.pop(0) if short and whole else None
+
+    def _align(self) -> None:
+        """Drop the empty columns on either side, and refuse rows of another length."""
+        rows = self.rows
+        left = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
+        ends = [next(k for k in range(len(c), 0, -1) if c[k - 1]) for _, c in rows]
+        usual = Counter(reversed(ends)).most_common(1)[0][0]
+        triangular = ends == list(range(ends[0], ends[0] + len(ends)))
+        right = max(ends) if triangular else usual
+        if len(rows) > 1 and ends[0] == right - 1 == len(rows) - 1 and not triangular:
+            rows[0] = Row(rows[0].line, ["", *rows[0].cells])  # numbered headings, with no corner
+            ends[0] += 1
+        for (line, cells), end in zip(rows, ends, strict=True):
+            if end > right or len(cells) < right:
+                message = f"this row has {end - left} cells, but others have {right - left}"
+                raise self._source.error(message, line)
+        self.rows = [Row(line, cells[left:right]) for line, cells in rows]
+
+    def _take_labels(self) -> tuple[Row | None, list[str] | None]:
+        """Headings that are numbers, and the column of row labels."""
+        first, width = self.rows[0], len(self.rows[0].cells)
+        column = [row.cells[0] for row in self.rows]
+        headings = None
+        if len(column) == width > 1 and not is_number(column[0]) and first.cells[1:] == column[1:]:
+            headings = Row(first.line, first.cells[1:])
+        elif len(column) == width + 1 and _counts(first.cells):
+            headings = first
+        if headings:
+            self.rows, column = self.rows[1:], column[1:]
+        worded = all(cell and not is_number(cell) for cell in column)
+        headed = (headings or (self._top or [Row(0, [])])[-1]).cells[-len(column) :] == column
+        if width > 1 and (worded or (width == len(column) + 1 and (headed or _counts(column)))):
+            self.rows = [Row(line, cells[1:]) for line, cells in self.rows]
+            return headings, column
+        return headings, None
+
+    def _take_headings(self, n: int) -> Row | None:
+        """The last row of words, if it has one for each column and perhaps one for the corner."""
+        if not self._top or len(cells := _filled(self._top[-1])) not in (n, n + 1):
+            return None
+        line = self._top.pop().line
+        if n == 3 and (cells[0].lower(), cells[1].lower()) in _ENTRY_HEADINGS:
+            raise self._source.error("these head a list of entries; give --format coo", line)
+        return Row(line, cells[-n:])
+
+    def _labels(self, headings: Row | None, names: list[str] | None) -> list[Hashable] | None:
+        labels = headings.cells if headings else names
+        if labels is None:
+            return None
+        line = headings.line if headings else self.rows[0].line
+        if len(set(labels)) < len(labels):
+            raise self._source.error("two variables have one label; give each its own", line)
+        if names and names != labels and set(names) == set(labels):
+            raise self._source.error("the rows are not in the order of these headings", line)
+        self._source.note(
+            f"labels from line {line}" if headings else "labels from the first column"
+        )
+        return list(map(int, labels)) if all(map(_is_plain_integer, labels)) else list(labels)
+
+    def _fill_blank_triangle(self) -> None:
+        """A triangle left blank is zero. Any other empty cell may be a value that got lost."""
+        cells = [row.cells for row in self.rows]
+        below = not any(any(row[:i]) for i, row in enumerate(cells))
+        above = not any(any(row[i + 1 :]) for i, row in enumerate(cells))
+        for i, (line, row) in enumerate(self.rows):
+            if below:
+                row[:i] = ["0"] * i
+            if above:
+                row[i + 1 :] = ["0"] * (len(row) - i - 1)
+            if "" in row:
+                raise self._source.error(f"column {row.index('') + 1} is empty; write 0", line)
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row.cells if cell]
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether the cells count up from 0 or from 1."""
+    return any(cells == [str(k + base) for k in range(len(cells))] for base in (0, 1))
+
+
+def _is_plain_integer(cell: str) -> bool:
+    return cell.isdecimal() and len(cell) < 20 and str(int(cell)) == cell

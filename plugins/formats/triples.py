@@ -1,0 +1,111 @@
+"""The formats of the shape `n m`, then `i j v`, which look alike and mean different things."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+import qbench
+
+from . import extras
+from .writing import entry_lines, halved, save
+
+
+@dataclass(frozen=True)
+class EachPairOnce:
+    """A format that lists a pair once. A repeat may be a mistake, a mirror image or a summand."""
+
+    repeats: Literal["refuse", "add", "merge"] = "refuse"
+
+
+def starts_with(source: qbench.Source, *shapes: str) -> bool:
+    """Whether the first lines have these shapes, in which `n` is a count and `v` any field."""
+    source.skip_title()
+    patterns = [shape.replace("n", r"\+?\d+(\.0*)?").replace("v", r"\S+") for shape in shapes]
+    return all(re.fullmatch(p, " ".join(source.peek(k))) for k, p in enumerate(patterns))
+
+
+class _Triples(EachPairOnce):
+    sense: ClassVar[Any]
+    off_diagonal: ClassVar[str]
+    index_base = 1
+    sample = "3 4\n1 1 5\n1 2 -6\n2 3 1.5\n3 3 -1\n"
+
+    def detect(self, source: qbench.Source) -> bool | None:
+        return None if starts_with(source, "n n", "(n n v)?") else False
+
+    def read(self, source: qbench.Source) -> Iterator[qbench.Instance]:
+        source.skip_title()
+        yield self._next(source, extras.read(source))
+
+    def write(self, instance: qbench.Instance, path: Path) -> None:
+        rows, cols, values = instance.entries(self.sense)
+        if self.off_diagonal == "twice":
+            values = halved(rows, cols, values)
+        comment = extras.comment("#", extras.of(instance, self.sense))
+        header = self._header(instance.qubo.n, len(values))
+        save(path, comment, header, entry_lines(rows, cols, values, self.index_base))
+
+    def _header(self, n: int, m: int) -> list[str]:
+        return [f"{n} {m}"]
+
+    def _next(self, source: qbench.Source, extra: dict[str, Any]) -> qbench.Instance:
+        n, m = source.counts("variables", "entries")
+        return extras.instance(source, n, *source.entries(n, m, repeats=self.repeats), extras=extra)
+
+
+class BiqMac(_Triples):
+    """The Biq Mac library's sparse files: minimise, from 1, pairs count twice."""
+
+    name = "biqmac"
+    extensions = (".sparse",)
+    sense = "min"
+    off_diagonal = "twice"
+
+
+class MqLib(_Triples):
+    """MQLib's QUBO files: maximise, from 1, pairs count twice."""
+
+    name = "mqlib"
+    extensions = (".mqlib",)
+    sense = "max"
+    off_diagonal = "twice"
+
+
+class McSparse(_Triples):
+    """McSparse's QUBO files: minimise, from 1, pairs count once."""
+
+    name = "mcsparse"
+    extensions = (".bq",)
+    sense = "min"
+    off_diagonal = "once"
+
+
+class OrLib(_Triples):
+    """OR-Library's files of several instances: maximise, from 1, pairs count twice."""
+
+    name = "orlib"
+    extensions = (".orlib",)
+    sense = "max"
+    off_diagonal = "twice"
+    sample = "2\n2 2\n1 1 5\n1 2 -6\n3 1\n2 3 4\n"
+
+    def detect(self, source: qbench.Source) -> bool:
+        return starts_with(source, "n", "n n", "n n v") or starts_with(source, "n", "n 0", "")
+
+    def read(self, source: qbench.Source) -> Iterator[qbench.Instance]:
+        source.skip_title()
+        (count,) = [1] if len(source.peek()) == 2 else source.counts("instances")
+        header, extra = source.line, extras.read(source) if count == 1 else {}
+        for done in range(count):
+            if done and not source.peek():
+                message = f"{count} instances are declared, but the file ends after {done}"
+                raise source.error(message, header)
+            yield self._next(source, extra)
+        if len(source.peek()) == 2:
+            source.fields("its end")
+            raise source.error(f"another instance starts here, but the file declares {count}")
+
+    def _header(self, n: int, m: int) -> list[str]:
+        return ["1", *super()._header(n, m)]
