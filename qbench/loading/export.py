@@ -1,0 +1,80 @@
+"""Writes instances to files, and reads each file back to show that nothing was lost."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from qbench.errors import InputError
+from qbench.instance import Instance
+from qbench.loading.detection import extensions
+from qbench.loading.files import read_file, write_file
+from qbench.loading.source import split_name
+from qbench.method import Method
+from qbench.registry import Registry
+
+
+def writer(registry: Registry, to: str | None, out: str | None) -> Method:
+    """The format that `to` names, or else the one that claims the extension of `out`."""
+    if to is not None:
+        return registry.get("format", to)
+    writers = [method for method in registry.methods("format") if hasattr(method.cls, "write")]
+    extension = split_name(Path(out or ""))[1]
+    claimants = [method for method in writers if extension in extensions(method)]
+    if len(claimants) == 1:
+        return claimants[0]
+    names = ", ".join(method.name for method in claimants or writers)
+    raise InputError(f"no extension says which format to write; give --to with one of {names}")
+
+
+def export(instances: Sequence[Instance], out: str, method: Method, force: bool) -> Iterator[str]:
+    """Write to the file or into the folder `out`, and yield a line on each file."""
+    paths = _paths(instances, out, method)
+    if not force and (existing := next(filter(os.path.lexists, paths), None)):
+        raise InputError(f"{existing} exists; choose another --out, or give --force to replace it")
+    for instance, path in zip(instances, paths, strict=True):
+        write_file(instance, path, method)
+        changes = "; ".join(_changes(instance, path, method))
+        yield f"wrote {instance.name} to {path} as {method.name}" + (changes and f" ({changes})")
+
+
+def exported(instance: Instance, method: Method) -> tuple[bytes, list[str]]:
+    """The content of an instance's file, and how it differs from the instance."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path,) = _paths([instance], folder, method)
+        write_file(instance, path, method)
+        return path.read_bytes(), list(_changes(instance, path, method))
+
+
+def _paths(instances: Sequence[Instance], out: str, method: Method) -> list[Path]:
+    target = Path(os.path.expanduser(out))
+    if not (os.path.isdir(target) or out.endswith(("/", os.sep))):
+        if len(instances) == 1:
+            return [target]
+        if os.path.exists(target) or split_name(target)[1]:
+            raise InputError(f"{out} names one file, for {len(instances)} instances; give a folder")
+    extension = (*extensions(method), f".{method.name}")[0]
+    names = [re.sub(r'[\\/:*?"<>|]', "_", instance.name) + extension for instance in instances]
+    if len({name.casefold() for name in names}) < len(names):
+        raise InputError("two of the instances would get one file name; export them one by one")
+    return [target / name for name in names]
+
+
+def _changes(instance: Instance, path: Path, method: Method) -> Iterator[str]:
+    """How the file reads back, where that is not as the instance itself."""
+    try:
+        back = read_file(path, method)[0]
+    except InputError:
+        back = read_file(path, method, instance.sense)[0]
+        yield f"the file has no sense: read it with --sense {instance.sense}"
+    if back.sense != instance.sense:
+        yield f"negated, as the format {back.sense}imises"
+    if back.qubo.n != instance.qubo.n:
+        yield f"with {back.qubo.n} variables in place of {instance.qubo.n}"
+    elif back.qubo != instance.qubo:
+        yield "its coefficients do not read back exactly"
+    if back.constant(instance.sense) != instance.offset:
+        yield f"without the offset {instance.offset:.15g}"
