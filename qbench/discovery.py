@@ -68,6 +68,14 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {message}" if message else type(error).__name__
 
 
+def origin(error: BaseException) -> str:
+    """The file and line at which an exception arose, in brackets; nothing if there is no file."""
+    if isinstance(error, SyntaxError):
+        return f" ({error.filename}, line {error.lineno})"
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return "" if frame.filename.startswith("<") else f" ({frame.filename}, line {frame.lineno})"
+
+
 def hook_faults(plugin: object, manager: pluggy.PluginManager) -> Iterator[str]:
     """The mistakes that would make pluggy pass over a hook in silence."""
     found = False

@@ -13,7 +13,7 @@ from typing import Any
 import pluggy
 
 from qbench import discovery, hooks
-from qbench.discovery import Plugin, describe
+from qbench.discovery import Plugin, describe, origin
 from qbench.errors import InputError, unknown
 from qbench.method import KINDS, PLUGIN_FAULTS, Kind, Method
 from qbench.quiet import stdout_to_stderr
@@ -123,7 +123,7 @@ class Registry:
         except PLUGIN_FAULTS as error:
             if plugin.file is not None:
                 raise  # the user asked for this very file
-            self._report(plugin, f"it does not import: {describe(error)}")
+            self._report(plugin, f"it does not import: {describe(error)}{origin(error)}")
             return
         try:
             for fault in discovery.hook_faults(module, self.manager):

@@ -67,6 +67,8 @@ def test_the_built_ins_load_cleanly():
         ("raise SystemExit(3)", "does not import: SystemExit: 3"),
         ("raise ValueError('two\\nlines')", "ValueError: two lines"),
         ("def (", "does not import: SyntaxError"),
+        ("x = 1\ndef (", ".py, line 2)"),
+        ("x = 1\n\nimport no_such_module", ".py, line 3)"),
         ("x = 1", "has no hook"),
         (HEAD + HOOK.format("solver", "[]"), "did you mean 'qbench_solvers'"),
         ("def qbench_solvers(): return []", "qbench_solvers needs the decorator"),
