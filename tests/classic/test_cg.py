@@ -70,6 +70,22 @@ def test_against_the_explicit_lp(style):
             assert state.bound == pytest.approx(expected, rel=2e-7, abs=1e-11 * qubo.magnitude)
 
 
+@pytest.mark.parametrize("decades", [2, 6, 12])
+def test_variables_of_very_different_weight(decades):
+    """It converges where a frustrated graph's coefficients span many orders of magnitude."""
+    for seed in range(6):
+        base = random_qubo(seed, 16, 1, "negative")
+        size = 10.0 ** np.random.default_rng(seed).uniform(0, decades / 2, base.n)
+        weights = base.weights * size[base.rows] * size[base.cols]
+        pull = np.bincount(base.rows, weights, base.n) + np.bincount(base.cols, weights, base.n)
+        qubo = qbench.Qubo(-pull / 2, base.rows, base.cols, weights)  # a Max-Cut
+        state = run(qubo, "cg")
+        assert state.status in ("converged", "optimal")
+        assert state.iterations > 0
+        assert state.bound >= brute_force(qubo)
+        assert state.bound == pytest.approx(explicit_lp(qubo), rel=2e-7)
+
+
 @pytest.mark.parametrize("style", STYLES)
 def test_valid_at_any_limit(style):
     """Wherever it stops, the bound lies between the optimum and the roof."""

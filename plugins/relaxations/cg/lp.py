@@ -61,7 +61,10 @@ class Lp:
         return len(self._dual)
 
     def multipliers(self) -> tuple[Indices, Floats]:
-        """The triangles that have a multiplier, by their edges' positions in the QUBO, and it."""
+        """The triangles that have a multiplier, by their edges' positions in the QUBO, and it.
+
+        In terms of d, a cut's slack is twice what it is in terms of w: hence the factor.
+        """
         y = self._dual[self._edge_rows :, IMAGE]
         return self._edges[self._held[y > 0]], 2 * self._scale * y[y > 0]
 
@@ -124,4 +127,7 @@ class Lp:
 
 def _spread(members: Indices, amounts: Floats, size: int) -> Floats:
     """For each index, the sum of the amounts of the rows of `members` that it is in."""
-    return sum((np.bincount(column, amounts, size) for column in members.T), np.zeros(size))
+    total = np.zeros(size)
+    for column in members.T:
+        total += np.bincount(column, amounts, size)
+    return total

@@ -19,8 +19,8 @@ BLOCK, BLOCK_ROWS = 40, 20_000_000
 DECAY, LONGEST_SHARE = 0.2, 1 / 3
 #: Give up after so many restarts in a row that fail to shrink the gap by this factor.
 PATIENCE, PROGRESS = 16, 0.99
-#: A proof is expected to take up to so many times as long as the one before.
-RESERVE = 1.5
+#: Time is kept for a last proof: so many times what the one before took, at first the roof's.
+RESERVE = 2.5
 
 
 def descend(
