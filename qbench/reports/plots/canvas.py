@@ -39,7 +39,7 @@ _GAP_TICKS = ((2.2, (1,)), (1.3, (1, 3)), (0.8, (1, 2, 5)), (0, (1, 1.5, 2, 3, 5
 _COLOURS = ("#000000", "#56B4E9", "#009E73", "#E69F00", "#CC79A7", "#0072B2", "#D55E00", "#777777")
 _MARKERS = "xP^vDos<>*h"
 _DASHES = ((1, 1), (4, 1, 1, 1), (4, 1.5), (2, 1), (5, 1, 1, 1, 1, 1), (), (7, 1.5))
-_IDLE = re.compile(r' (id="[a-z0-9.]+_\d+"|clip-path="[^"]*"|transform="rotate\(-0 [^"]*")')
+_IDLE = re.compile(r' (id="[a-z0-9.]+_\d+"|transform="rotate\(-0 [^"]*")')
 _STYLE = {
     "font.size": 7,
     "axes.titlesize": 7.5,
@@ -171,7 +171,7 @@ def _label(name: str, inches: float) -> str:
 def _ticks(axis: Axis, values: list[float]) -> None:
     axis.set_major_locator(FixedLocator(values))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.5g}"))
 
 
 def _compact(svg: str) -> bytes:

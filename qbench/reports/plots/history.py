@@ -17,6 +17,8 @@ ACROSS = 5
 SHEET = 25
 #: A curve keeps one point for each factor of this in time: a few lines' widths apart.
 TIME_STEP = 1.25
+#: First bounds can be huge, so a panel stops at this times its worst final gap, or at this gap.
+HEADROOM, LEAST_CEILING = 4, 100
 
 
 def sheets(rows: list[Row], columns: list[Column]) -> Iterator[Figure]:
@@ -63,7 +65,9 @@ def _panel(axes: Axes, row: Row, columns: list[Column]) -> None:
     times, heights = zip(*drawn, strict=True)
     canvas.time_axis(axes, min(times), max(times))
     if row.relative:
-        canvas.gap_axis(axes, "y", min(heights), max(heights))
+        ends = [gap for entry in row.entries.values() for gap in entry.gaps]
+        ceiling = max(HEADROOM * max(ends), LEAST_CEILING, min(heights))
+        canvas.gap_axis(axes, "y", min(heights), min(max(heights), ceiling))
 
 
 def _thinned(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
