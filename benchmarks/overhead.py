@@ -2,10 +2,12 @@
 
 A cell's overhead is the whole command's wall time, with start-up and the report, over its cells.
 Growth is linear if the last step up in size costs, for each added cell, about what the first does.
+It also times how long a grid of hanging cells takes to end after Ctrl-C.
 """
 
 import argparse
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -19,9 +21,12 @@ from common import show, verdict
 from qbench.runner.store import read_records
 
 MOST_MILLISECONDS = 20
+MOST_SECONDS_TO_STOP = 2
 #: Of the last step's cost for each cell to the first's. Quadratic growth would give 3.
 MOST_GROWTH = 1.5
+COMMAND = [sys.executable, "-m", "qbench", "grid", "trivial.toml"]
 PLUGIN = """
+import ctypes
 import qbench
 
 class Trivial:
@@ -31,9 +36,16 @@ class Trivial:
     def bounds(self, qubo, context):
         yield qbench.Step(qubo.trivial_bound(), qubo.linear > 0)
 
+class Hanging(Trivial):
+    name = "hanging"
+
+    def bounds(self, qubo, context):
+        open("hanging", "w").close()
+        ctypes.PyDLL(None).sleep(600)
+
 @qbench.hookimpl
 def qbench_relaxations():
-    return [Trivial]
+    return [Trivial, Hanging]
 """
 
 
@@ -48,10 +60,9 @@ class Cost(NamedTuple):
 
 def timed(folder: Path) -> tuple[float, float, int]:
     """The wall time, CPU time and peak memory of the folder's experiment."""
-    command = [sys.executable, "-m", "qbench", "grid", "trivial.toml"]
     started = time.perf_counter()
     with (folder / "output").open("w") as output:
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+        process = subprocess.Popen(COMMAND, cwd=folder, stdout=output, stderr=output)
         _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -70,6 +81,22 @@ def measure(folder: Path, cells: int, jobs: int) -> tuple[float, float, int, flo
     return *timed(folder), timed(folder)[0]
 
 
+def seconds_to_stop(folder: Path) -> float:
+    with subprocess.Popen(
+        [*COMMAND, "--relaxation", "hanging", "--jobs", "2"],
+        cwd=folder,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell may ignore it
+    ) as process:
+        while process.poll() is None and not (folder / "hanging").exists():
+            time.sleep(0.05)
+        started = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+    if process.returncode != 130:
+        sys.exit(f"the interrupted grid ended with status {process.returncode}")
+    return time.perf_counter() - started
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=10_000, help="of the largest grid")
@@ -85,6 +112,7 @@ def main() -> None:
             if sum(record.valid for record in read_records(folder / "out")) != cells:
                 sys.exit(f"the store does not have {cells} valid records")
             costs.append(Cost(cells, *run, (folder / "out" / "store.sqlite").stat().st_size))
+        stop = seconds_to_stop(folders[0])
     show(
         [
             "cells",
@@ -119,6 +147,8 @@ def main() -> None:
         growth = last / first
         name = f"{what.replace('cpu_', 'CPU ')} for each added cell, second half over first"
         rows.append([name, f"{growth:.2f}", f"< {MOST_GROWTH}", verdict(growth < MOST_GROWTH)])
+    met = verdict(stop < MOST_SECONDS_TO_STOP)
+    rows.append(["seconds to stop after Ctrl-C", f"{stop:.2f}", f"< {MOST_SECONDS_TO_STOP}", met])
     show(["measure", "found", "target", ""], rows)
 
 

@@ -14,7 +14,7 @@ _RUNNING = "Running"
 _PLUGINS = "Plugins"
 
 
-def _option(name: str, metavar: str | None, panel: str, text: str, default: object = None) -> Any:
+def _option(name: str, metavar: str, panel: str, text: str, default: object = None) -> Any:
     text += f" Default: {default}." if default else ""
     return typer.Option(
         f"--{name}", metavar=metavar, help=text, rich_help_panel=panel, show_default=False
@@ -82,11 +82,11 @@ Scheduler = Annotated[
     str | None,
     _option("scheduler", "ADDRESS", _RUNNING, "Run on a Dask cluster, as in tcp://host:8786."),
 ]
-Force = Annotated[bool, _option("force", None, _RUNNING, "Run stored cells again.")]
+Force = Annotated[bool, _option("force", "", _RUNNING, "Run stored cells again.")]
 DryRun = Annotated[
-    bool, _option("dry-run", None, _RUNNING, "List the cells and the longest that they can take.")
+    bool, _option("dry-run", "", _RUNNING, "List the cells and the longest that they can take.")
 ]
-Json = Annotated[bool, _option("json", None, _RUNNING, "Print JSON in place of the table.")]
+Json = Annotated[bool, _option("json", "", _RUNNING, "Print JSON in place of the table.")]
 
 Plugins = Annotated[
     list[str] | None, _option("plugin", "FILE", _PLUGINS, "A Python file to load as a plugin.")

@@ -26,7 +26,7 @@ def grid(
     experiment: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[EXPERIMENT.toml]", help="An experiment file. Options override its keys."
+            metavar="EXPERIMENT.toml", help="An experiment file. Options override its keys."
         ),
     ] = None,
     instance: options.Instances = None,

@@ -36,6 +36,8 @@ COUNT_SECONDS = 1.0
 QUEUED = 2
 #: A worker process that has had no job for so many seconds is ended: its run is over or gone.
 IDLE_SECONDS = 1.5
+#: These answer a lost scheduler with tracebacks, where one line of ours says it.
+NOISY_LOGGERS = ("distributed.batched", "distributed.client")
 
 
 class Cluster:
@@ -57,9 +59,8 @@ class Cluster:
                 f"cannot reach a Dask scheduler at {address!r} ({describe(error):.100}); "
                 "give the address that `dask scheduler` prints, as in tcp://host:8786"
             ) from error
-        logging.getLogger("distributed.batched").setLevel(
-            logging.ERROR
-        )  # `_lost` says it in a line
+        for name in NOISY_LOGGERS:
+            logging.getLogger(name).addFilter(self._worth_logging)
         self._address, self._jobs, self._note = address, jobs, note
         self._run = uuid.uuid4().hex
         self._futures: set[Any] = set()  # Dask forgets a task when its future is dropped
@@ -97,6 +98,11 @@ class Cluster:
     def close(self) -> None:
         with suppress(OSError, RuntimeError):
             self._client.close(timeout=CLOSE_SECONDS)
+        for name in NOISY_LOGGERS:
+            logging.getLogger(name).removeFilter(self._worth_logging)
+
+    def _worth_logging(self, entry: logging.LogRecord) -> bool:
+        return entry.exc_info is None
 
     def _lost(self) -> InputError:
         return InputError(

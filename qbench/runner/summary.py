@@ -98,5 +98,6 @@ def _span(durations: Iterable[float], jobs: int) -> float:
 def _duration(seconds: float) -> str:
     if seconds < 120 or math.isinf(seconds):
         return f"{seconds:.4g} s"
-    hours, minutes = divmod(math.ceil(seconds / 60), 60)
-    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+    unit, larger, smaller = (1, "min", "s") if seconds < 3600 else (60, "h", "min")
+    whole, rest = divmod(math.ceil(seconds / unit), 60)
+    return f"{whole} {larger}" + (f" {rest} {smaller}" if rest else "")

@@ -22,6 +22,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import numpy.ma  # numpy would import these two on first use, in the time of some cell
+import numpy.random
 import psutil
 
 from qbench import engine, quiet

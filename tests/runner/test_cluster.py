@@ -127,7 +127,7 @@ def test_a_lost_scheduler_ends_the_run_with_a_clear_error(tmp_path):
         stderr = run.stderr.read()
         assert run.wait(PATIENCE) == 2
     assert f"error: lost the Dask scheduler at {address}" in stderr
-    assert "Traceback" not in stderr
+    assert "Traceback" not in stderr, stderr
 
 
 def test_an_address_with_no_scheduler_is_bad_input(monkeypatch):

@@ -181,7 +181,7 @@ def test_a_dry_run_lists_the_cells_and_their_longest_time_and_writes_nothing(tmp
     done = support.cli("grid", *arguments, "--out", tmp_path, "--json")
     assert [cell["stored"] for cell in json.loads(done.stdout)] == [True] + [False] * 5
     assert "6 cells, 5 to run, 2 at a time: 5 min if each" in done.stderr
-    assert "at most 6 min" in done.stderr  # three rounds of 110 s
+    assert "at most 5 min 30 s" in done.stderr  # three rounds of 110 s
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
     done = support.cli("grid", *arguments, "--out", tmp_path / "new")
     assert done.stdout.count("gka1a") == 6
