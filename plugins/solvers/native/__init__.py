@@ -3,6 +3,7 @@
 import qbench
 
 from ...common.types import Point
+from .tuning import Tuning
 
 
 class Native:
@@ -21,4 +22,4 @@ class Native:
     ) -> qbench.Solution:
         from . import strategy
 
-        return strategy.solve(qubo, time_limit, start)
+        return strategy.solve(qubo, time_limit, start, Tuning())

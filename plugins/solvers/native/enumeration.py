@@ -39,19 +39,23 @@ ROW_WORK, DOUBLE_WORK = 64, 24
 WORK_SECONDS, STEP_WORK = 1e-11, 50_000_000
 
 
-def seconds(own: int, n: int) -> float:
-    """Roughly how long it takes to list so many own variables, of n in all."""
-    return 2.0 ** min(own, 200) * (n - own + ROW_WORK) * WORK_SECONDS
+def seconds(own: int, copies: int) -> float:
+    """Roughly how long it takes to list the values of so many own variables."""
+    return 2.0 ** min(own, 200) * (copies + ROW_WORK) * WORK_SECONDS
+
+
+def low_count(split: Split) -> int:
+    """How many own variables are low: about half, which balances the table against the walk."""
+    fitting = (TABLE_BYTES // (split.problem.n - split.own)).bit_length() - 1
+    return min(split.own, max(4, min(MOST_LOW, fitting, split.own // 2 + 1)))
 
 
 class Enumeration:
-    """Searches the completions of partial assignments, which must leave the last `low` free."""
+    """Searches the completions of partial assignments, which must leave the low variables free."""
 
     def __init__(self, split: Split) -> None:
         self._split = split
-        fitting = (TABLE_BYTES // (split.problem.n - split.own)).bit_length() - 1
-        self.low = min(split.own, max(4, min(MOST_LOW, fitting, split.own // 2 + 1)))
-        self._tables = _tables(split.linear, split.matrix, self.low)
+        self._tables = _tables(split.linear, split.matrix, low_count(split))
 
     def search(self, assignment: Point) -> Steps:
         """Offer the problem the best completion of an assignment of the own variables."""

@@ -10,6 +10,8 @@ from itertools import pairwise
 import numpy as np
 from numba import njit
 
+import qbench
+
 from ...common.types import Floats, Ints, Point
 from .problem import Problem
 
@@ -42,6 +44,30 @@ class Reduction:
         _restore(self._removed, self._fields, x)
         self._problem.offer(x)
         self._problem.limit(self._constant + sum(part.bound for part in self.parts))
+
+
+def complemented(problem: Problem) -> tuple[qbench.Qubo, Point] | None:
+    """A part with only positive edges, up to a constant, and the x that it has as 1 − x; if any."""
+    linear, rows, cols, weights = problem.arrays
+    flips = np.zeros(problem.n, np.int8)
+    if not _two_colour(rows, cols, weights, flips):
+        return None
+    fields = linear + np.bincount(rows, weights * flips[cols], problem.n)
+    fields += np.bincount(cols, weights * flips[rows], problem.n)
+    return qbench.Qubo(fields * (1 - 2 * flips), rows, cols, np.abs(weights)), flips
+
+
+@njit(cache=True)
+def _two_colour(rows: Ints, cols: Ints, weights: Floats, flips: Point) -> bool:
+    """Make the ends of just the negative edges differ. The edges are in breadth-first order."""
+    reached = 0
+    for e in range(weights.size):
+        wanted = flips[rows[e]] ^ (weights[e] < 0)
+        if cols[e] > reached:
+            reached, flips[cols[e]] = cols[e], wanted
+        elif flips[cols[e]] != wanted:
+            return False
+    return True
 
 
 @njit(cache=True)

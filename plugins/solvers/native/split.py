@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from ...common.types import Floats, Ints, Point
+from .arrays import Singles
 from .problem import Problem
 from .reduction import adjacency
 
@@ -33,6 +34,26 @@ class Split:
     def matrix(self) -> Floats:
         """The weights, with a row for each own variable and a column for every variable."""
         return _rows(*self._graph, self._order, self.own)
+
+    @cached_property
+    def singles(self) -> tuple[Singles, Singles]:
+        """`linear` and `matrix` in single precision, for heuristics."""
+        return self.linear.astype(np.float32), self.matrix.astype(np.float32)
+
+    @cached_property
+    def largest(self) -> float:
+        """The largest absolute weight."""
+        return float(np.abs(self.problem.arrays[3]).max())
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The sum of the coefficients' absolute values."""
+        return float(np.abs(self.linear).sum() + np.abs(self.problem.arrays[3]).sum())
+
+    @property
+    def best(self) -> Point:
+        """The own variables' values in the problem's best point."""
+        return self.problem.x[self._order[: self.own]]
 
     def offer(self, own_values: Point) -> None:
         """Offer the problem these values of the own variables, with the best for each copy."""

@@ -1,25 +1,44 @@
-"""Chooses the way to solve each part of a problem, and shares the time among the parts."""
+"""Chooses the way to solve each part of a problem, and shares the time among the parts.
 
-from collections import deque
+After `reduction`, a connected part takes the first of these that applies:
+
+1. few own variables: `enumeration`;
+2. edges that are all positive, once some variables are complemented: a minimum cut;
+3. edges that nearly all repel: `packing`, and then 5 by turns with it;
+4. variables that roof duality fixes: `reduction` again;
+5. `tree`, unless the part is too large for dense matrices and must keep the roof's bound.
+
+Every way is a generator of short steps. Closing it leaves its problem with a valid bound.
+"""
+
 from collections.abc import Iterable
+from heapq import heappop, heapreplace
 
 import numpy as np
 
 import qbench
 
-from ...common import roof, tabu
+from ...common import roof
 from ...common.types import Point
-from . import enumeration
+from . import enumeration, packing, walk
 from .problem import Problem, Steps, scaled, unscaled
-from .reduction import FREE, Reduction
+from .reduction import FREE, Reduction, complemented
 from .split import Split
+from .tree import Tree
+from .tuning import Tuning
+
+#: Roughly the time that an edge costs in a linear pass, and in a maximum flow.
+PASS_SECONDS, FLOW_SECONDS = 3e-8, 3e-7
 
 
-def solve(qubo: qbench.Qubo, time_limit: float, start: Point | None) -> qbench.Solution:
+def solve(
+    qubo: qbench.Qubo, time_limit: float, start: Point | None, tuning: Tuning
+) -> qbench.Solution:
+    """The best point found within the limit, and a proven bound."""
     clock = qbench.Budget(time_limit)
     x = np.zeros(qubo.n, np.int8) if start is None else np.array(start, np.int8)
     problem, shift = scaled(qubo, x)
-    steps = _reduced(problem)
+    steps = _reduced(problem, None, clock, tuning)
     for seconds in steps:
         if seconds >= clock.remaining:
             break
@@ -29,48 +48,81 @@ def solve(qubo: qbench.Qubo, time_limit: float, start: Point | None) -> qbench.S
 
 
 def warm_up() -> None:
+    """Compile every kernel, by sending one small problem down every way."""
     roof.warm_up()
-    tabu.warm_up()
-    rows, cols = np.triu_indices(6, 1)
-    solve(qbench.Qubo(np.full(6, 4), rows, cols, np.full(15, -2)), np.inf, None)
+    # An odd clique to cut in halves: triangles leave it a gap, so the tree has to branch.
+    rows, cols = np.triu_indices(7, 1)
+    qubo = qbench.Qubo(6 + np.arange(7) / 1000, rows, cols, np.full(rows.size, -2))
+    for tuning in (
+        Tuning(small_seconds=0, leaf_seconds=0, root_seconds=0, packing_share=0),
+        Tuning(small_seconds=0, enumeration=False, packing_share=0),
+        Tuning(small_seconds=0, packing_share=np.inf),
+    ):
+        solve(qubo, np.inf, None, tuning)
 
 
-def _reduced(problem: Problem, fixed: Point | None = None) -> Steps:
+def _reduced(problem: Problem, fixed: Point | None, clock: qbench.Budget, tuning: Tuning) -> Steps:
     reduction = Reduction(problem, fixed)
     try:
-        yield from _in_turns(_connected(part) for part in reduction.parts)
+        parts = sorted(reduction.parts, key=lambda part: part.n)
+        yield from _by_turns(_connected(part, clock, tuning) for part in parts)
     finally:
         reduction.report()
 
 
-def _in_turns(searches: Iterable[Steps]) -> Steps:
-    waiting = deque(searches)
-    try:
-        while waiting:
-            seconds = next(waiting[0], None)
-            if seconds is None:
-                waiting.popleft()
-            else:
-                waiting.rotate(-1)
-                yield seconds
-    finally:
-        for search in waiting:
-            search.close()
-
-
-def _connected(problem: Problem) -> Steps:
+def _connected(problem: Problem, clock: qbench.Budget, tuning: Tuning) -> Steps:
     split = Split(problem)
-    if enumeration.seconds(split.own, problem.n) > 1e-3:
-        yield 0.0
-        dual = roof.roof_dual(problem.qubo)
-        problem.limit(dual.bound)
-        if (dual.point != 0.5).any():
-            yield from _reduced(
-                problem, np.where(dual.point == 0.5, FREE, dual.point).astype(np.int8)
-            )
-            return
-        yield 0.0
-        problem.offer(tabu.search(problem.qubo, 0, problem.x, 10 * problem.n))
-    if split.own <= 36:
+    if enumeration.seconds(split.own, problem.n - split.own) <= tuning.small_seconds:
         yield from enumeration.Enumeration(split).search(np.full(split.own, FREE, np.int8))
         problem.limit(problem.value)
+        return
+    yield problem.n_edges * PASS_SECONDS
+    if attracting := complemented(problem):
+        qubo, flips = attracting
+        yield problem.n_edges * FLOW_SECONDS
+        problem.offer(roof.roof_dual(qubo).point.astype(np.int8) ^ flips)
+        problem.limit(problem.value)
+        return
+    dense = split.own <= tuning.most_own and split.own * problem.n <= tuning.most_entries
+    general = _general(split, dense, clock, tuning)
+    if dense and packing.share(split) < tuning.packing_share:
+        race = _by_turns([packing.search(split), general], tuning.packing_seconds)
+        try:
+            for seconds in race:
+                if problem.solved:
+                    return
+                yield seconds
+        finally:
+            race.close()
+    else:
+        yield from general
+
+
+def _general(split: Split, dense: bool, clock: qbench.Budget, tuning: Tuning) -> Steps:
+    problem = split.problem
+    yield problem.n_edges * FLOW_SECONDS
+    dual = roof.roof_dual(problem.qubo)
+    problem.limit(dual.bound)
+    if (settled := dual.point != 0.5).any():
+        fixed = np.where(settled, dual.point, FREE).astype(np.int8)
+        yield from _reduced(problem, fixed, clock, tuning)
+    elif dense:
+        yield from Tree(split, clock, tuning).search()
+
+
+def _by_turns(searches: Iterable[Steps], head_start: float = 0.0) -> Steps:
+    """Give equal time to all searches, except that each is `head_start` ahead of the next."""
+    waiting = [(k * head_start, k, 0.0, search) for k, search in enumerate(searches)]
+    try:
+        while waiting:
+            spent, k, seconds, search = waiting[0]
+            if seconds or k:
+                yield seconds
+            following = next(search, None)
+            if following is None:
+                heappop(waiting)
+            else:
+                heapreplace(waiting, (spent + following, k, following + 1e-9, search))
+    finally:
+        for *_, search in waiting:
+            search.close()
