@@ -166,6 +166,6 @@ def _run(plan: "Plan") -> tuple[list["Record"], int]:
         progress.note(f"interrupted{stored if plan.settings.out else ''}")
         return records, INTERRUPTED
     records = session.records()
-    faulty = [pair for pair in zip(plan.cells, records, strict=True) if not pair[1].valid]
+    faulty = sum(not record.valid for record in records)
     progress.sum_up(faulty)
     return records, FAULTY_CELL if faulty else 0

@@ -74,6 +74,13 @@ class Plan:
         self.notes += map(describe, files.values())
 
     def require_one_cell(self, instead: str) -> None:
+        first = self.cells[0].instance
+        others = {cell.instance.path for cell in self.cells if cell.subject.name != first.name}
+        if first.path is not None and others == {first.path}:
+            raise InputError(
+                f"{first.path} holds several instances; choose one, as in {first.path}:1, "
+                f"or use {instead}"
+            )
         if len(self.cells) > 1:
             raise InputError(
                 f"that is {len(self.cells)} cells ({self.cells[0]}; {self.cells[1]}"

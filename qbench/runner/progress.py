@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from itertools import islice
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from qbench.runner.plan import Cell
 
 STYLES = {"optimal": "green", "converged": "green", "failed": "red", "invalid": "red"}
-#: The bar, and the summary of faults, name at most this many cells.
+#: The bar names this many of the running cells, which is more than a line holds.
 NAMED_CELLS = 8
 
 
@@ -104,14 +104,10 @@ class Progress:
             )
         )
 
-    def sum_up(self, faulty: Sequence[tuple[Cell, Record]]) -> None:
-        """Name the cells without a valid bound, some of which were found out after their line."""
+    def sum_up(self, faulty: int) -> None:
+        """Count the cells with no valid bound: a later solution can overturn a cell's own line."""
         if faulty and self._total > 1:
-            self._print(Text(f"no valid bound from {len(faulty)} of {self._total} cells:", "red"))
-            for cell, record in faulty[:NAMED_CELLS]:
-                self.note(f"  {cell}: {record.status}: {record.reason}")
-            if len(faulty) > NAMED_CELLS:
-                self.note(f"  and {len(faulty) - NAMED_CELLS} more, which the report lists")
+            self._print(Text(f"no valid bound from {faulty} of {self._total} cells", "red"))
 
     def _print(self, text: Text) -> None:
         try:

@@ -73,6 +73,13 @@ def test_bound_says_how_it_read_a_file_answers_in_its_sense_and_writes_nothing(q
     assert [file.name for file in tmp_path.iterdir()] == ["pair.qubo"]
 
 
+def test_bound_says_how_to_choose_among_a_files_instances(qbench, tmp_path):
+    (tmp_path / "two.txt").write_text("2\n1 1\n1 1 3\n1 1\n1 1 4\n")
+    status, _, err = qbench("bound two.txt --format orlib --relaxation exact")
+    assert status == 2
+    assert "as in two.txt:1" in err
+
+
 def test_a_failed_bound_shows_its_log_and_gives_status_1(qbench):
     status, out, err = qbench("bound gka1a --relaxation act")
     assert status == 1
