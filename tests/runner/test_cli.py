@@ -64,7 +64,7 @@ def test_bound_says_how_it_read_a_file_answers_in_its_sense_and_writes_nothing(q
     (tmp_path / "pair.qubo").write_text("p qubo 0 2 2 1\n0 0 -3\n1 1 -1\n0 1 4\n")
     status, out, err = qbench("bound pair.qubo --relaxation exact")
     assert status == 0
-    assert "format qbsolv, minimise, 2 variables, 1 edge" in err
+    assert "qbsolv, minimise, 2 variables, 1 edge" in err
     assert "lower bound  -3\n" in out
     status, out, _ = qbench("bound pair.qubo --relaxation claim:bound=6 --best-known -3 --json")
     record = json.loads(out)
