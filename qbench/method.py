@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from qbench.errors import InputError, unknown
-from qbench.options import declared, parse
+from qbench.options import declared, parse, spelt
 from qbench.quiet import stdout_to_stderr
 
 Kind = Literal["partitioner", "solver", "relaxation", "dual", "format"]
@@ -46,7 +46,8 @@ class Method:
     @property
     def label(self) -> str:
         """The name with its options, in the one spelling that records use."""
-        return ":".join([self.name, *(f"{key}={value}" for key, value in self.options.items())])
+        settings = (f"{key}={spelt(value)}" for key, value in self.options.items())
+        return ":".join([self.name, *settings])
 
     @property
     def summary(self) -> str:

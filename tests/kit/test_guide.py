@@ -59,9 +59,7 @@ def test_a_command_of_the_guide_works(arguments, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "docs" / "examples")
     runs_cells = arguments[0] != "plugins"
     # A busy machine must not get a cell killed: iterations take the place of the short limits.
-    patient = (
-        ["--time-limit", 60, "--iteration-limit", 2, "--jobs", 1, "--json"] if runs_cells else []
-    )
+    patient = ["--time-limit", 60, "--iteration-limit", 2, "--json"] if runs_cells else []
     done = support.cli(*arguments, *patient, cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     if "docs/examples/announce.py" in arguments:
