@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,8 @@ class BqpJson:
         (rows, cols), weights = document.terms("quadratic_terms", ["id_tail", "id_head"], index)
         if (loops := np.flatnonzero(rows == cols)).size:
             raise document.error("joins a variable to itself", "quadratic_terms", loops[0])
-        if (terms := _TERMS.get(str(document.content["variable_domain"]))) is None:
+        domain = str(document.content["variable_domain"]).strip().lower()
+        if (terms := _TERMS.get(domain)) is None:
             raise document.error('must be "boolean" or "spin"', "variable_domain")
         scale, offset = document.number("scale", 1.0), document.number("offset", 0.0)
         with np.errstate(over="ignore"):  # the instance refuses what overflows
@@ -108,17 +110,19 @@ class _Document:
         try:
             self.content = json.loads("\n" * text.count("\n", 0, start) + text[start:])
         except json.JSONDecodeError as error:
-            raise source.error(f"not valid JSON: {error.msg}", error.lineno) from None
+            advice = "; is it saved as UTF-8?" if "escape" in error.msg else ""
+            raise source.error(f"not valid JSON: {error.msg}{advice}", error.lineno) from None
         present = self.content if isinstance(self.content, dict) else {}
         if missing := [key for key in _REQUIRED if key not in present]:
             raise source.error(f"not bqpjson, as it lacks {', '.join(missing)}")
         if strange := [key for key in present if key not in (*_KEYS, *_OTHER_KEYS)]:
-            raise self.error("is no key of bqpjson; move it to the metadata", strange[0])
+            source.note(f"{', '.join(map(repr, strange)):.80} not read, as no key of bqpjson")
         for key in _REQUIRED:
             if key != "variable_domain" and not isinstance(present[key], list):
                 raise self.error("must be a list", key)
-        terms = len(present["linear_terms"]) + len(present["quadratic_terms"])
-        if text.count('"coeff"') != terms or any(text.count(f'"{key}"') > 1 for key in _KEYS):
+        terms = 2 * len(present["linear_terms"]) + 3 * len(present["quadratic_terms"])
+        pairs = len(present) + json.dumps([present.get(key) for key in _OTHER_KEYS]).count(":")
+        if text.count(":", start) > pairs + terms:  # more colons than keys: one may be lost
             json.loads(text[start:], object_pairs_hook=self._refuse_repeated_keys)
 
     def error(self, fault: str, key: str, item: int | None = None) -> qbench.InputError:
@@ -137,9 +141,10 @@ class _Document:
 
     def ids(self) -> list[int]:
         ids = self.content["variable_ids"]
-        if set(map(type, ids)) - {int} or len(set(ids)) < len(ids):
+        whole = all(type(i) is int or (type(i) is float and i.is_integer()) for i in ids)
+        if not whole or len(set(ids)) < len(ids):
             raise self.error("must be whole numbers, each given once", "variable_ids")
-        return list(ids)
+        return list(map(int, ids))
 
     def terms(
         self, key: str, ends: list[str], index: dict[int, int]
@@ -147,8 +152,11 @@ class _Document:
         """The variables' positions at each end of the terms, and the coefficients."""
         terms = self.content[key]
         try:
-            positions = [np.array([index[term[end]] for term in terms], np.int64) for end in ends]
-            values = [term["coeff"] for term in terms]
+            positions = [
+                np.fromiter(map(index.__getitem__, map(itemgetter(end), terms)), np.int64)
+                for end in ends
+            ]
+            values = list(map(itemgetter("coeff"), terms))
             if set(map(type, values)) <= {int, float}:
                 coefficients = np.array(values, dtype=float)
                 if np.isfinite(coefficients).all():

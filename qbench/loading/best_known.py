@@ -19,6 +19,7 @@ from qbench.loading.text import read_text
 #: Headings of a table's two columns, in letters only and by preference.
 _NAME_HEADINGS = ("name", "instance", "file")
 _VALUE_HEADINGS = ("bestknown", "bestknownvalue", "best", "optimum", "value")
+_NUMERIC = re.compile(r"[-+−]?([\d.,]+\S*|nan|inf)$", re.I)
 _NO_VALUE = ("", "-", "–", "na", "n/a")
 
 
@@ -26,15 +27,15 @@ def with_best_known(
     instances: Sequence[Instance], given: Any, *, base: Path | None = None
 ) -> list[Instance]:
     """The instances with the values that `given` has for them, each in its instance's sense."""
-    values: dict[int, float] = {}
-    for item in given if isinstance(given, list | tuple) else [given]:
-        if item is not None:
-            values.update(_values(instances, item, base or Path()))
-    return [_with(i, values[k]) if k in values else i for k, i in enumerate(instances)]
+    items = [i for i in (given if isinstance(given, list | tuple) else [given]) if i is not None]
+    values = dict(pair for item in items for pair in _values(instances, item, base or Path()))
+    return [_with(i, values.get(k)) for k, i in enumerate(instances)] if values else [*instances]
 
 
-def _with(instance: Instance, value: float) -> Instance:
+def _with(instance: Instance, value: float | None) -> Instance:
     notes = instance.notes
+    if value is None:  # perhaps its name is misspelt there
+        return replace(instance, notes=(*notes, "not among the best-known values given"))
     if instance.sign * (value - instance.offset) < 0:
         notes += ("the all-zero point beats that best-known value: is its sign right?",)
     return replace(instance, best_known=value, notes=notes)
@@ -111,7 +112,7 @@ def _rows(path: Path) -> Iterator[tuple[int, str, float]]:
         if not started and (headed := _columns(cells)):
             columns, width, started = headed, len(cells), True
             continue
-        if not started and not any(re.fullmatch(r"[-+−]?[\d.,]+\S*", cell) for cell in cells[1:]):
+        if not started and not any(map(_NUMERIC.match, cells[1:])):
             continue  # a title, or headings of the user's own
         started = True
         if columns is None:
@@ -124,9 +125,17 @@ def _rows(path: Path) -> Iterator[tuple[int, str, float]]:
         name, value = ((cells + [""] * width)[column] for column in columns or (0, 1))
         if value.lower() in _NO_VALUE and (separator is None or separator in content):
             continue
-        if re.fullmatch(r"[-+−]?[1-9]\d{0,2},\d{3}", value):
-            raise InputError(f"{where}: the comma in {value} may mark decimals or thousands")
-        yield line, name, _number(value.replace(",", "."), where)
+        yield line, name, _cell_value(value, separator, where)
+
+
+def _cell_value(cell: str, separator: str | None, where: str) -> float:
+    """A number with a decimal point or comma. Semicolons between cells suggest the comma."""
+    doubtful = r"\." if separator == ";" else ","
+    grouped = re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}{doubtful}\d{{3}}", cell)
+    if grouped or len(re.findall("[.,]", cell)) > 1:
+        raise InputError(f"{where}: {cell!r:.40} may have a thousands separator; write it without")
+    pointed = cell.replace(",", ".")
+    return _number(pointed if _is_number(pointed) else cell, where)
 
 
 def _cells(content: str, separator: str | None) -> list[str]:

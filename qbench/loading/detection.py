@@ -21,8 +21,8 @@ def extensions(method: Method) -> tuple[str, ...]:
 def detect(file: File, formats: list[Method]) -> Method:
     """The one format that the file can have."""
     claimants = [method for method in formats if file.extension in extensions(method)]
-    if len(claimants) == 1 and file.extension not in _GENERAL:
-        return claimants[0]
+    if len(claimants) == 1:
+        return claimants[0]  # if the content is something else, its reader will say so
     verdicts = {method: _verdict(file, method) for method in formats}
     fitting = [method for method in formats if verdicts[method] is not False]
     marked = [method for method in formats if verdicts[method]]
@@ -30,8 +30,6 @@ def detect(file: File, formats: list[Method]) -> Method:
     for settled in [m for m in claimed if m in marked], claimed, [] if claimants else marked:
         if len(settled) == 1:
             return settled[0]
-    if len(claimants) == 1:
-        return claimants[0]  # whose reader will say what is wrong
     if candidates := claimed or marked or fitting or claimants:
         raise InputError(
             f"{file.path}: its content and extension do not settle the format, and a wrong guess "

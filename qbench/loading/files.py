@@ -40,7 +40,7 @@ def read_file(path: Path | File, method: Method, sense: str | None = None) -> li
     except PLUGIN_FAULTS as error:
         cause = discovery.describe(error)
         raise ReaderCrash(f"{file.path}: format {method.name} failed on it: {cause}") from error
-    source.finish()
+    source._finish()
     if not instances:
         raise InputError(f"{file.path}: read as {method.name}, it holds no instance")
     if len(instances) > 1:

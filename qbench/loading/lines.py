@@ -14,10 +14,14 @@ from qbench.errors import InputError
 from qbench.qubo import Floats, Ints
 
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
+#: A field that starts like a number and holds no word.
+_NUMERIC = re.compile(r"[+-]?\.?\d(?!.*[^\W\d]{3})")
 #: A line of entries from a spreadsheet: two indices, each followed by the same separator.
 _SEPARATED = re.compile(r"^ *\d+ *([,;]) *\d+ *\1", re.M)
 #: So many characters at the top of a file show whether its entries are separated like that.
 _TOP = 2**14
+#: So many fields tell a title from data.
+_TITLE_WORDS = 20
 #: Rows are parsed so many at a time, so that the search for a faulty one is short.
 _BLOCK = 2**14
 
@@ -106,8 +110,8 @@ class Lines:
         self._declared = header, count
         return np.concatenate(blocks), numbers[start:stop]
 
-    def finish(self) -> None:
-        """Refuse what is left of a file that was read line by line. The core calls this."""
+    def _finish(self) -> None:
+        """Refuse what is left of a file that was read line by line."""
         if not self._taken or not self.peek():
             return
         found = repr(" ".join(self.fields("its end")))[:60]
@@ -123,9 +127,8 @@ class Lines:
         """The data lines and their numbers."""
         text = self._text().replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
         for mark in self._comments:
-            if mark in text:  # a letter is a mark only at the start of a line
-                start = r"(?m)^[ \t]*" if mark.isalpha() else ""
-                text = re.sub(f"{start}{re.escape(mark)}.*", "", text)
+            if mark in text:
+                text = re.sub(_comment_pattern(mark), "", text)
         if separated := _SEPARATED.search(text, 0, _TOP):
             text = text.replace(separated[1], " ")
         lines = list(map(str.strip, text.split("\n")))
@@ -147,11 +150,18 @@ class Lines:
         return np.array(rows)
 
 
+def _comment_pattern(mark: str) -> str:
+    """A letter is a mark only at the start of a line, and any other only at the start of a field."""
+    escaped = re.escape(mark)
+    return rf"(?m)^[ \t]*{escaped}.*" if mark.isalpha() else rf"{escaped}(?<!\S{escaped}).*"
+
+
 def _is_title(fields: list[str]) -> bool:
     """Whether a line is prose, and so cannot be a header or an entry with a typing error."""
     if not fields:
         return False
-    numeric = [bool(re.match(r"[+-]?\.?\d", f) or _NUMBER.fullmatch(f)) for f in fields]
+    fields = fields[:_TITLE_WORDS]
+    numeric = [bool(_NUMERIC.match(f) or _NUMBER.fullmatch(f)) for f in fields]
     if numeric[0]:
-        return len(fields) > 3 and 2 * sum(numeric) <= len(fields)
+        return len(fields) > 2 and 2 * sum(numeric) <= len(fields)
     return len(fields) != 3 or not all(numeric[1:]) or (fields[0].isalpha() and len(fields[0]) > 2)

@@ -47,7 +47,8 @@ class File:
             return self
         top = File(self.path, self.data[:_TOP_SIZE])
         with suppress(InputError):  # a binary file has only its data
-            top.text = self.text[: self.text.find("\n", _TOP_SIZE) + 1 or None]
+            text = self.text[:_TOP_SIZE]
+            top.text = text[: text.rfind("\n", _TOP_SIZE // 2) + 1 or None]
         return top
 
 

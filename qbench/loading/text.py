@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import gzip
 import os
+import re
 import zlib
 from io import BytesIO
 from pathlib import Path
@@ -15,6 +16,7 @@ from qbench.errors import InputError
 #: The most bytes in a file, unpacked: some 50 million entries. It stops a gzip bomb.
 MAX_BYTES = 2**30
 
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _CHUNK = 2**24
 _GZIP = b"\x1f\x8b"
 #: UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -54,7 +56,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """Unicode in any of its encodings, or else Windows-1252.
+    """Unicode in any of its encodings, with Windows-1252 for the bytes that are not UTF-8.
 
     Every legacy code page agrees on digits and signs, so the guess can change no coefficient.
     """
@@ -69,11 +71,10 @@ def decode(data: bytes, path: Path) -> str:
                 f"{path}: not valid {encoding.upper()} at byte {error.start}; save it as UTF-8"
             ) from None
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
         try:
             text = data.decode()
         except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+            text = _STRAY_BYTES.sub(_as_windows_1252, data.decode(errors="surrogateescape"))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
@@ -81,6 +82,10 @@ def decode(data: bytes, path: Path) -> str:
         raise InputError(f"{path}, line {line}: a zero byte, so this is no text file or is damaged")
     # Joining files leaves byte-order marks inside, and DOS ends a file with Ctrl-Z.
     return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -45,7 +45,10 @@ class Dense:
         rows = rows[len(rows) > 1 and len(rows[0]) == 1 :]  # a first line may give the size
         if not rows or any(len(row) != len(rows[-1]) for row in rows[-len(rows[-1]) + 1 :]):
             return False
-        height, width = len(rows), len(rows[-1])
+        labelled = bool(rows[-1][0]) and not is_number(rows[-1][0])
+        height, width = len(rows), len(rows[-1]) - labelled
+        if labelled and width == 1:
+            return False  # names with a value each
         if abs(height - width) > 1 and not (height < width and len(source.text) > _LONG):
             return None if separator and all(map(is_number, rows[-1])) else False
         if width > 3 or not all(cell.isdecimal() for row in rows for cell in row[:2]):

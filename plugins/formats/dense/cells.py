@@ -9,7 +9,8 @@ import numpy as np
 
 import qbench
 
-_COMMENT = re.compile(r'"?(#|%|//)|sep=.[,;\t]*$', re.I)
+#: A spreadsheet's `#DIV/0!` or `#N/A` is no comment, and its `sep=;` is one.
+_COMMENT = re.compile(r'"?(#(?![A-Z/0]+[!?]|N/A)|%|//)|sep=.[,;\t]*$')
 _NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I)
 _NOT_PLAIN = re.compile(r"[^0-9eE.+-]")
 _MARKS = {"point": ".", "comma": ","}

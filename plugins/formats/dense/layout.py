@@ -26,8 +26,9 @@ class Layout:
         headings, names = self._take_labels()
         n, width = len(self.rows), len(self.rows[0].cells)
         if n != width:
-            hint = "; for lines `i j v` give --format coo" if width == 3 < n else ""
-            message = f"the matrix has {n} rows and {width} columns, but must be square{hint}"
+            listed = width == 3 and all(row.cells[0].isdecimal() for row in self.rows)
+            hint = "; for lines `i j v` give --format coo" if listed else ""
+            message = f"the matrix is {n} by {width}, but must be square{hint}"
             raise source.error(message, self.rows[-1].line)
         if size and _filled(size) != [str(n)] * len(_filled(size)):
             raise source.error(f"this line does not give the matrix's size, {n}", size.line)
@@ -44,7 +45,8 @@ class Layout:
         for row in self.rows[:-1]:
             cells = _filled(row)
             words = sum(not is_number(cell) for cell in cells)
-            if 2 * words < len(cells) + labelled:
+            short = not is_number(cells[0]) and len(row.cells) < len(self.rows[-1].cells) - 1
+            if 2 * words < len(cells) + labelled and not short:
                 break
             count += 1
         top, self.rows = self.rows[:count], self.rows[count:]

@@ -18,6 +18,9 @@ KEYWORD = re.compile(
     re.I,
 )
 _COMMENT = re.compile(r"\\\*(?:[^\\]|(?<!\*)\\(?!\*))*?\*\\|\\.*")
+#: A line with terms in it, which is no title.
+_FORMULA = re.compile(r"^.*([\[<>^]|\w\s*\+\s*\w|\w\*\w|^[ \t]*obj\w*:).*", re.M)
+_NAME = re.compile(NAME)
 _LIMIT = rf"(?:[+-]\s*)?(?:(?![+-]){NUMBER}|inf(?:inity)?\b)"
 _RELATION = r"[<>]=?|=[<>]?"
 _BOUND = re.compile(
@@ -59,7 +62,7 @@ def sections(source: qbench.Source) -> list[Section]:
     if not senses:
         raise source.error("no line starts with Maximize or Minimize")
     title = Section(source, "title", text[: keywords[senses[-1]].start()], 0)
-    if formula := re.search(r".*(\s[-+] *[\d.]+ *[a-z]\w* *[-+\n]|[\[<>^]|\w \+ \w).*", title.text):
+    if formula := _FORMULA.search(title.text):
         message = f"{formula[0].strip()!r:.60} comes before the objective, or is a second one"
         raise title.error(message, formula.start())
     if title.text.strip():
@@ -84,7 +87,7 @@ def binary_variables(declarations: list[Section]) -> tuple[list[str], bool]:
             _add_bounds(section, bounds)
         else:
             for word in re.finditer(r"\S+", section.text):
-                if not re.fullmatch(NAME, word[0]):
+                if not _NAME.fullmatch(word[0]):
                     raise section.error(f"{word[0]!r:.40} is no variable's name", word.start())
                 if section.kind == "binary" or word[0] not in kinds:
                     kinds[word[0]] = section, word.start()

@@ -1,0 +1,94 @@
+"""`qbench instances`, as a user runs it."""
+
+import json
+
+import pytest
+from formats.examples import EXAMPLES, TWICE, read, saved
+from typer.testing import CliRunner
+
+import qbench
+import support
+from qbench.cli import app
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def instances(line):
+    return CliRunner().invoke(app, ["instances", *line.split()], catch_exceptions=False)
+
+
+def test_list_shows_the_catalogue_and_its_suites():
+    lines = instances("list").stdout.splitlines()
+    assert lines[2].split() == ["gka1a", "50", "106", "8.7%", "max", "3414"]
+    assert sum(line.startswith(("gka", "be")) for line in lines) == 125
+    assert "gka-f (5)" in lines[-1]
+    assert [row["variables"] for row in json.loads(instances("list gka-e --json").stdout)] == [
+        200
+    ] * 5
+
+
+def test_show_gives_the_coefficients_in_the_files_own_sense(tmp_path):
+    saved(tmp_path, "a.sparse", TWICE)
+    facts = json.loads(instances("show a.sparse --best-known -1 --json").stdout)
+    expected = {"format": "biqmac", "sense": "min", "linear": [-1, 5], "products": [-6, 3]}
+    assert facts | expected | {"best_known": -1} == facts
+    assert "products    -6 to 3" in instances("show a.sparse").stdout
+
+
+def test_export_goes_by_the_extension_and_says_what_changed():
+    assert "negated" in instances("export gka1a --out a.qubo.gz").output
+    assert "--sense max" in instances("export gka1a --out a.npy").output
+    instances("export a.qubo.gz --out deep/b.lp")
+    assert read("deep/b.lp").qubo == qbench.load("gka1a").qubo
+
+
+def test_export_writes_a_suite_into_a_folder_and_one_instance_to_standard_output(tmp_path):
+    instances("export gka-a --format biqmac --out a")
+    assert len(list(tmp_path.glob("a/gka?a.sparse"))) == 8
+    assert instances("export gka1a --to biqmac").stdout == (tmp_path / "a/gka1a.sparse").read_text()
+
+
+def test_export_replaces_a_file_only_by_force(tmp_path):
+    path = saved(tmp_path, "a.sparse", TWICE)
+    with pytest.raises(qbench.InputError, match="--force"):
+        instances("export gka1a --out a.sparse")
+    assert path.read_text() == TWICE
+    instances("export gka1a --out a.sparse --force")
+    assert read(path).qubo.n == 50
+
+
+def test_generate_with_a_catalogue_instances_parameters_gives_that_instance():
+    instances("generate -n 50 --density 0.1 --seed 10 --off-diagonal -100,100 --out a.bq")
+    assert read("a.bq").qubo == qbench.load("gka1a").qubo
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("export gka1a --out a.txt", "give --to"),
+        ("export gka-a --out a.lp", "give a folder"),
+        ("export gka-a --to lp", "--out FOLDER"),
+        ("export a.sparse --format mcsparse --out a.bq", "name the one to write with --to"),
+        ("generate -n 5 --density 50 --to lp", "a density from 0 to 1"),
+        ("generate -n 1000000000000 --density 0 --to lp", "the limits are"),
+        ("generate -n 5 --density 1 --diagonal 5 --to lp", "two integers"),
+    ],
+)
+def test_bad_usage_is_refused_and_writes_nothing(line, cause, tmp_path):
+    path = saved(tmp_path, "a.sparse", TWICE)
+    with pytest.raises(qbench.InputError, match=cause):
+        instances(line)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_run_says_how_it_read_the_file_and_answers_in_its_sense_and_labels(tmp_path):
+    saved(tmp_path, "my model.JSON", EXAMPLES["bqpjson"][3])
+    done = support.cli("bound", "my model.JSON", "--relaxation", "roof", "--json")
+    assert "as bqpjson, minimise, 3 variables, 2 edges" in done.stderr
+    record = json.loads(done.stdout)
+    assert record["sense"] == "min"
+    assert record["bound"] <= -1 <= record["value"]
+    assert list(record["solution"]) == ["3", "7", "20"]
