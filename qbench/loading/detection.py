@@ -7,8 +7,10 @@ from qbench.loading.source import File, Source
 from qbench.method import PLUGIN_FAULTS, Method
 from qbench.quiet import stdout_to_stderr
 
+#: Extensions that say nothing.
+_BARE = (".txt", ".dat")
 #: Extensions that say how data is laid out, but not that it is an instance.
-_GENERAL = (".csv", ".tsv", ".json", ".txt")
+_GENERAL = (".csv", ".tsv", ".json", *_BARE)
 
 
 def extensions(method: Method) -> tuple[str, ...]:
@@ -18,11 +20,17 @@ def extensions(method: Method) -> tuple[str, ...]:
     return tuple(f".{str(extension).lower().lstrip('.')}" for extension in claimed)
 
 
+def implied(file: File, formats: list[Method]) -> Method | None:
+    """The only format that claims the file's extension. Any format's file may end in `.txt`."""
+    claimants = [method for method in formats if file.extension in extensions(method)]
+    return claimants[0] if len(claimants) == 1 and file.extension not in _BARE else None
+
+
 def detect(file: File, formats: list[Method]) -> Method:
     """The one format that the file can have."""
+    if usual := implied(file, formats):
+        return usual  # if the content is something else, its reader will say so
     claimants = [method for method in formats if file.extension in extensions(method)]
-    if len(claimants) == 1:
-        return claimants[0]  # if the content is something else, its reader will say so
     verdicts = {method: _verdict(file, method) for method in formats}
     fitting = [method for method in formats if verdicts[method] is not False]
     marked = [method for method in formats if verdicts[method]]

@@ -151,7 +151,7 @@ class Lines:
 
 
 def _comment_pattern(mark: str) -> str:
-    """A letter is a mark only at the start of a line, and any other only at the start of a field."""
+    """A letter is a mark only at the start of a line, and any other at the start of a field."""
     escaped = re.escape(mark)
     return rf"(?m)^[ \t]*{escaped}.*" if mark.isalpha() else rf"{escaped}(?<!\S{escaped}).*"
 

@@ -32,16 +32,16 @@ def load(
     sense: str | None = None,
     name: str | None = None,
     best_known: float | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugin: str | Path | Iterable[str | Path] | None = None,
 ) -> Instance:
     """One instance, from a catalogue name, a file or a Python object.
 
     A numpy or scipy matrix Q stands for x'Qx, and a `{(i, j): v}` dict for Σ v·x_i·x_j; these need
     a `sense`, "max" or "min". A networkx graph is a Max-Cut problem, and a dimod model, binary or
-    spin, is minimised. `"FILE:3"` is a file's third instance. `plugins` are Python files with
-    further formats.
+    spin, is minimised. `"FILE:3"` is a file's third instance. `plugin` is a Python file with
+    further formats, or several.
     """
-    files = [plugins] if isinstance(plugins, str | Path) else plugins
+    files = [plugin] if isinstance(plugin, str | Path) else plugin or ()
     instances = select([source], Registry(files), format=format, sense=sense)
     if len(instances) > 1:
         paths = {instance.path for instance in instances}
@@ -202,6 +202,9 @@ class _Reading:
                 hint = f"read as {method.name}; if it is {' or '.join(others)}, give --format"
                 error.args = (f"{error} ({hint})",)
             raise
+        if (usual := detection.implied(file, formats)) and usual.name != method.name:
+            note = f"as asked, though {file.extension} usually means {usual.name}"
+            instances = [replace(i, notes=(note, *i.notes)) for i in instances]
         if self.member is None:
             return instances
         if not 1 <= self.member <= len(instances):

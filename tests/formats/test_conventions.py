@@ -12,7 +12,6 @@ from formats.examples import (
     BQPJSON,
     EXAMPLES,
     LP,
-    MTX,
     QPLIB,
     assert_objective,
     cut,
@@ -98,6 +97,12 @@ def test_a_shape_that_several_formats_share_is_refused_with_the_candidates(tmp_p
 
 def test_content_at_odds_with_the_extension_is_refused_with_a_hint(tmp_path):
     assert "if it is lp, give --format" in refusal(saved(tmp_path, "a.sparse", LP))
+
+
+def test_a_format_given_against_the_extension_is_obeyed_with_a_note(tmp_path):
+    instance = read(saved(tmp_path, "a.sparse", EXAMPLES["biqmac"][3]), format="mqlib")
+    assert instance.sense == "max"
+    assert ".sparse usually means biqmac" in describe(instance)
 
 
 def test_the_line_on_how_a_file_was_read_has_format_sense_variables_and_edges(tmp_path):

@@ -29,6 +29,8 @@ ABC = ("a", "b", "c")
         ('"a" "b" "c"\n"1" 5 -6 0\n"2" 0 0 3\n"3" 0 0 -1\n', ABC),
         (",a,b,c\n0,5,-6,0\n1,0,0,3\n2,0,0,-1\n", ABC),
         (",0,1,2\n0,5,-6,0\n1,0,0,3\n2,0,0,-1\n", (0, 1, 2)),
+        (",0,1,2\n1,5,-6,0\n2,0,0,3\n3,0,0,-1\n", (0, 1, 2)),
+        (",1,2,3\na,5,-6,0\nb,0,0,3\nc,0,0,-1\n", (1, 2, 3)),
         ("id,10,20,30\n10,5,-6,0\n20,0,0,3\n30,0,0,-1\n", (10, 20, 30)),
         ("0,1,2\n5,-6,0\n0,0,3\n0,0,-1\n", (0, 1, 2)),
         ("1,5,-6,0\n2,0,0,3\n3,0,0,-1\n", (1, 2, 3)),
@@ -61,6 +63,12 @@ def test_a_table_reads_in_any_dialect_with_its_labels(text, labels, tmp_path):
 )
 def test_a_doubtful_table_is_refused_with_the_cause(text, cause, tmp_path):
     assert cause in refusal(saved(tmp_path, "q.csv", text), sense="max")
+
+
+def test_numbers_that_may_be_labels_are_read_as_data_with_a_note(tmp_path):
+    instance = read(saved(tmp_path, "q.csv", "0,1,2,3\n1,5,6,0\n2,0,0,3\n3,0,0,1\n"), sense="max")
+    assert instance.qubo.n == 4
+    assert "if labels, empty their corner" in instance.notes[0]
 
 
 def test_the_decimal_option_settles_what_a_mark_means(tmp_path):

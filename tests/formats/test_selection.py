@@ -96,13 +96,13 @@ def test_instances_of_one_name_get_as_much_more_as_parts_them(tmp_path):
 def test_a_strangers_format_gets_conventions_checks_and_detection(tmp_path):
     plugin = saved(tmp_path, "pairs.py", PLUGIN)
     path = saved(tmp_path, "a.pairs", "3\n0 0 5\n0 1 -3\n1 2 1.5\n2 2 -1\n")
-    assert_objective(qbench.load(path, plugins=[plugin]))
+    assert_objective(qbench.load(path, plugin=plugin))
     path.write_text(path.read_text() + "1 1 1\n")
     with pytest.raises(qbench.InputError, match="line 6: '1 1 1' comes after"):
-        qbench.load(path, plugins=[plugin])
+        qbench.load(path, plugin=plugin)
     plugin.write_text(PLUGIN.replace("(n,) =", "n, m ="))
     with pytest.raises(ReaderCrash, match="format pairs failed on it: ValueError"):
-        qbench.load(path, plugins=[plugin])
+        qbench.load(path, plugin=plugin)
 
 
 @pytest.fixture

@@ -81,8 +81,11 @@ class Layout:
         first, width = self.rows[0], len(self.rows[0].cells)
         column = [row.cells[0] for row in self.rows]
         headings = None
-        if len(column) == width > 1 and not is_number(column[0]) and first.cells[1:] == column[1:]:
-            headings = Row(first.line, first.cells[1:])
+        if len(column) == width > 1 and _are_labels(first.cells[1:], column[1:]):
+            if not is_number(column[0]):
+                headings = Row(first.line, first.cells[1:])
+            elif width > 3 and _counts(first.cells[1:]):
+                self._source.note("row 1 and column 1 as data; if labels, empty their corner")
         elif len(column) == width + 1 and _counts(first.cells):
             headings = first
         if headings:
@@ -133,6 +136,11 @@ class Layout:
 
 def _filled(row: Row) -> list[str]:
     return [cell for cell in row.cells if cell]
+
+
+def _are_labels(row: list[str], column: list[str]) -> bool:
+    """Whether the first row and the first column could label the same variables."""
+    return row == column or (_counts(row) and (_counts(column) or not any(map(is_number, column))))
 
 
 def _counts(cells: list[str]) -> bool:
