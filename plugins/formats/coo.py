@@ -11,7 +11,7 @@ import numpy as np
 import qbench
 
 from . import extras
-from .triples import starts_with
+from .triples import starts_with, without_gaps
 from .writing import entry_lines, save
 
 _VARTYPE = re.compile(r"#[^\n{]{0,200}?vartype[ \t]*[:=][ \t]*(\w*)", re.I)
@@ -38,9 +38,9 @@ class Coo:
     def read(self, source: qbench.Source) -> Iterator[qbench.Instance]:
         source.skip_title()
         rows, cols, values = source.entries(None, repeats="add")
-        ids, ends = np.unique([rows, cols], return_inverse=True)
-        entries, terms = (*ends.reshape(2, -1), values), self._vartype(source)
-        yield extras.instance(source, len(ids), *entries, labels=ids.tolist(), terms=terms)
+        ids, rows, cols = without_gaps(rows, cols)
+        terms = self._vartype(source)
+        yield extras.instance(source, len(ids), rows, cols, values, labels=ids, terms=terms)
 
     def write(self, instance: qbench.Instance, path: Path) -> None:
         rows, cols, values = instance.entries("min")

@@ -9,7 +9,7 @@ import numpy as np
 import qbench
 
 from . import extras
-from .triples import EachPairOnce
+from .triples import EachPairOnce, without_gaps
 from .writing import entry_lines, save
 
 _PROGRAM = re.compile(r"p qubo \S+ \+?(\d{1,99}) \+?(\d{1,99}) \+?(\d{1,99})", re.I | re.A)
@@ -48,8 +48,8 @@ class Qbsolv(EachPairOnce):
             )
         settings, labels = _settings(source), None
         if "scale" in settings and len(rows):  # the converter keeps its ids, gaps and all
-            ids, ends = np.unique([rows, cols], return_inverse=True)
-            n, labels, (rows, cols) = len(ids), ids.tolist(), ends.reshape(2, -1)
+            labels, rows, cols = without_gaps(rows, cols)
+            n = len(labels)
         scale = settings.get("scale", 1.0)
         offset = scale * settings.get("offset", 0.0)
         yield extras.instance(source, n, rows, cols, scale * values, offset=offset, labels=labels)

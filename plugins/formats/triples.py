@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 import qbench
 
 from . import extras
@@ -24,6 +26,12 @@ def starts_with(source: qbench.Source, *shapes: str) -> bool:
     source.skip_title()
     patterns = [shape.replace("n", r"\+?\d+(\.0*)?").replace("v", r"\S+") for shape in shapes]
     return all(re.fullmatch(p, " ".join(source.peek(k))) for k, p in enumerate(patterns))
+
+
+def without_gaps(rows: np.ndarray, cols: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """The ids that occur, in order, and the entries' places among them."""
+    ids = np.union1d(rows, cols)
+    return ids.tolist(), np.searchsorted(ids, rows), np.searchsorted(ids, cols)
 
 
 class _Triples(EachPairOnce):
