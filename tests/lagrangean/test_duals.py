@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import qbench
 from qbench import catalogue
+from qbench_plugins.duals.certify import certify
 from qbench_plugins.duals.guided import Guided
 from qbench_plugins.duals.guided.search import Search
 from qbench_plugins.relaxations.decl import Decl3
@@ -165,3 +166,18 @@ def test_the_search_finds_the_optima_and_their_subgradient(seed):
     optima = [brute_force(subproblem) for subproblem in problem.subproblems(multipliers)]
     assert value == pytest.approx(problem.bound(multipliers, optima), rel=1e-5)
     assert problem.coupling.T @ moments == pytest.approx(problem.subgradient([search.best]))
+
+
+def test_time_that_easy_subproblems_leave_goes_to_a_hard_one():
+    class Slow:
+        """Proves the smallest subproblem only if it is given most of the time."""
+
+        def solve(self, qubo, time_limit, start):
+            finished = qubo.n_edges > 1 or time_limit > 600
+            return qbench.Solution(np.zeros(qubo.n, np.int8), 0.0, 0.0 if finished else 5.0)
+
+    qubo = qbench.Qubo([-1] * 4, [0, 1, 2], [1, 2, 3], [-1] * 3)
+    problem = qbench.decompose(qubo, [[0], [1, 2], [0, 1, 2]])
+    proof = certify(problem, np.zeros(problem.size), Slow(), 1000)
+    assert proof.exact
+    assert proof.bound == pytest.approx(0, abs=1e-9)

@@ -24,7 +24,7 @@ MOMENTUM = 0.96
 WARMTH = 1.3
 #: The pace shrinks by `COOLING` after `WINDOW` steps that gain less than `STALL` levels. A window
 #: must outlast the momentum, or an overshoot looks like a stall.
-WINDOW, STALL, COOLING = 40, 0.3, 0.7
+WINDOW, STALL, COOLING = 40, 0.5, 0.7
 #: When the solver finds more than the search did, the level rises to this share of the difference.
 REWARMING = 0.1
 #: The searches before the first step, in which the walkers find their way uphill.
@@ -43,7 +43,8 @@ class Descent:
     ) -> None:
         self.problem, self.tolerance = problem, tolerance
         self.multipliers, self._velocity = np.zeros(problem.size), np.zeros(problem.size)
-        self.pace, self.settled = FIRST_PACE, False
+        self._pace = self._ceiling = FIRST_PACE
+        self.settled = False
         self._coupling = problem.coupling.tocsr()
         self._limited = np.isfinite(problem.lower).any() or np.isfinite(problem.upper).any()
         self._cuts = np.flatnonzero(np.diff(problem.part)) + 1
@@ -81,7 +82,7 @@ class Descent:
 
     def step(self, progress: float) -> None:
         """Move once. `progress` is the share of the time or the steps that is used up."""
-        self.pace = min(self.pace, FIRST_PACE * (HURRIED_PACE / FIRST_PACE) ** progress)
+        self._ceiling = FIRST_PACE * (HURRIED_PACE / FIRST_PACE) ** progress
         slope = self._coupling.T @ self._moments
         if self._limited:
             slope *= self.problem.project(self.multipliers - slope) != self.multipliers
@@ -107,7 +108,7 @@ class Descent:
         self._survey()
         if missed > (self.tolerance + NOISE) * abs(value):
             warmer = min(FIRST_PACE, REWARMING * missed / self._gap)
-            self.pace, self.settled, self._last_mean = max(self.pace, warmer), False, math.inf
+            self._pace, self.settled, self._last_mean = max(self._pace, warmer), False, math.inf
 
     @property
     def _gap(self) -> float:
@@ -116,7 +117,7 @@ class Descent:
 
     @property
     def _level(self) -> float:
-        return self.pace * self._gap
+        return min(self._pace, self._ceiling) * self._gap
 
     def _survey(self) -> None:
         coefficients: Floats = self.problem.base + self._coupling @ self.multipliers
@@ -130,6 +131,6 @@ class Descent:
         mean = sum(self._window) / WINDOW
         if self._last_mean - mean < STALL * self._level:
             fine = self._level <= self.tolerance * max(abs(mean), self._gap)
-            self.settled = fine and self.pace <= SETTLING_PACE
-            self.pace *= COOLING
+            pace = min(self._pace, self._ceiling)
+            self.settled, self._pace = fine and pace <= SETTLING_PACE, pace * COOLING
         self._window, self._last_mean = [], mean

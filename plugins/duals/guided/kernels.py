@@ -26,8 +26,6 @@ VACANT, ORIGIN = 0, 1
 REACH = 12.0
 #: A walker may not undo a flip for up to this many steps, nor for more than a third of its size.
 LONGEST_TENURE = 20
-#: A survey makes a tabu step for so many searched variables.
-VARIABLES_PER_STEP = 8
 #: Rows of `Lanes.notes`: a lane's value, its softmax weight, and a walker's next flip and its gain.
 VALUE, WEIGHT, FLIP, GAIN = range(4)
 
@@ -37,6 +35,7 @@ class Layout(NamedTuple):
 
     first: Ints  #: each subproblem's first variable
     first_searched: Ints  #: and its first row in the arrays that have searched variables only
+    steps: Ints  #: and its tabu steps in one survey
     starts: Indices
     splits: Indices  #: where a variable's searched neighbours end and the others begin
     neighbours: Indices  #: numbered within the subproblem
@@ -69,10 +68,7 @@ def survey(
     value = 0.0
     for k in range(layout.first.size - 1):
         _evaluate(layout, lanes, k, weights)
-        searched = layout.first_searched[k + 1] - layout.first_searched[k]
-        for step in range(
-            min(draws.shape[0], searched // VARIABLES_PER_STEP + 2) if searched else 0
-        ):
+        for step in range(layout.steps[k]):
             _choose_flips(layout, lanes, k, weights)
             _flip(layout, lanes, k, weights, draws[step])
             _exchange(layout, lanes, k, draws[step])

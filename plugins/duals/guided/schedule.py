@@ -23,8 +23,9 @@ STEERING_PER_PROOF = 6
 HARD_STEERING = 0.35
 #: Once they finish, this many times their cost is kept for the last: ties make it harder.
 RESERVE = 4
-#: A last proof that finds what the search missed sends it back to work, at most so many times.
-MOST_ROUNDS = 30
+#: A last proof that finds what the search missed sends it back to work, until so many such rounds
+#: have gained less than the tolerance.
+IDLE_ROUNDS = 2
 #: The steps that each variant gets to show its worth, and the share of the time for all of them.
 RACE_STEPS, RACE_SHARE = 10, 0.1
 
@@ -61,7 +62,8 @@ class Schedule:
         descent = self._race()
         if self._timed and not descent.closed:
             yield from self._prove(descent, SHORT_PROOF)
-        for _ in range(MOST_ROUNDS):
+        best, idle = math.inf, 0
+        while idle < IDLE_ROUNDS:
             yield from self._steer(descent)
             proof = yield from self._prove(descent, 1.0)
             if descent.done or not proof.exact:
@@ -69,6 +71,8 @@ class Schedule:
             if self._progress() >= 1:
                 yield qbench.Step(iterations=self._steps, unfinished=True)
                 return
+            idle += proof.bound > best - self._tolerance * abs(proof.bound)
+            best = min(best, proof.bound)
 
     def _steer(self, descent: Descent) -> Iterator[qbench.Step]:
         while not descent.done and self._progress() < 1:
@@ -111,12 +115,17 @@ class Schedule:
         descent.aim_at(self._incumbent)
         descent.learn(proof.points, proof.value)
         if self._timed:
-            pause = max(STEERING_PER_PROOF * proof.seconds, budget.elapsed / 2)
-            self._next_proof = budget.elapsed + pause
-        if self._timed and proof.exact:
-            reserve = RESERVE * proof.seconds + SHORT_PROOF * budget.seconds
-            self._steer_until = max(budget.seconds - reserve, budget.seconds * HARD_STEERING)
+            self._replan(proof)
         return proof
+
+    def _replan(self, proof: Proof) -> None:
+        now, seconds = self._budget.elapsed, self._budget.seconds
+        self._next_proof = now + max(STEERING_PER_PROOF * proof.seconds, now / 2)
+        if proof.exact:
+            reserve = RESERVE * proof.seconds + SHORT_PROOF * seconds
+            self._steer_until = max(seconds - reserve, seconds * HARD_STEERING)
+        else:
+            self._steer_until = min(self._steer_until, now + (seconds - now) * HARD_STEERING)
 
     def _news(self, problem: qbench.Lagrangean, proof: Proof) -> qbench.Step:
         """The proof's bound, and the best solution, which the proof's points may improve."""

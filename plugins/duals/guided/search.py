@@ -15,9 +15,9 @@ from . import kernels
 from .vectors import WIDTH
 
 #: The points in each subproblem's pool.
-POOL = 4 * WIDTH
-#: A call makes more tabu steps on a larger subproblem, up to this many.
-MOST_STEPS = 64
+POOL = 6 * WIDTH
+#: A survey makes a few tabu steps, and one more for so many searched variables, up to a limit.
+FEWEST_STEPS, VARIABLES_PER_STEP, MOST_STEPS = 5, 8, 64
 CACHE_LINE = 64
 
 
@@ -89,9 +89,12 @@ def _lay_out(
     parts = np.arange(part[-1] + 2)
     first, starts = np.searchsorted(part, parts), graph.indptr.astype(np.int64)
     searched_so_far = np.append(0, np.cumsum(~implied[places[graph.indices]]))
+    first_searched = np.searchsorted(part[searched], parts)
+    counts = np.diff(first_searched)
     layout = kernels.Layout(
         first=first,
-        first_searched=np.searchsorted(part[searched], parts),
+        first_searched=first_searched,
+        steps=np.minimum(FEWEST_STEPS + counts // VARIABLES_PER_STEP, MOST_STEPS) * (counts > 0),
         starts=starts.astype(np.uint32),
         splits=(starts[:-1] + np.diff(searched_so_far[starts])).astype(np.uint32),
         neighbours=(graph.indices - first[part[graph.indices]]).astype(np.uint32),
