@@ -27,13 +27,13 @@ STIFFNESS = 0.5
 #: Cuts added in one separation, for each spin. More of them mostly repeat each other's effect.
 NEW_CUTS_PER_SPIN = 6
 #: A coordinate is in use if its singular value is above this share of the largest.
-SIGNIFICANT = 0.025
+SIGNIFICANT = 0.01
 #: Coordinates beyond those in use. Too low a rank leaves V stuck and the certificate weak.
 SPARE_RANK = 12
 #: Ranks are multiples of this, to fill vector registers.
 RANK_UNIT = 16
 #: The length of the noise that wakes unused coordinates: at exactly 0 their gradient is 0.
-NOISE = 0.01
+NOISE = 0.001
 
 
 class Augmented:

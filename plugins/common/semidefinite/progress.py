@@ -51,14 +51,14 @@ class Progress:
         return abs(self.bound - value) <= tolerance * abs(self.bound)
 
     def prove(self, matrix: csr_array, vectors: Floats, constant: float = 0.0) -> float:
-        """Certify and round unit vectors V, given that s'Cs ≤ s'Ms + `constant` for this matrix M.
+        """Round and certify unit vectors V, given that s'Cs ≤ s'Ms + `constant` for this matrix M.
 
         Returns the objective at V, which a bound from M can approach but not pass.
         """
         began = self.budget.elapsed
+        self.search(vectors)
         quadratic = math.nextafter(certify(matrix, vectors, self.late) + constant, math.inf)
         self.bound = min(self.bound, self.form.bound(quadratic))
-        self.search(vectors)
         self.reserve = RESERVE_FACTOR * (self.budget.elapsed - began)
         return self.form.unscaled(float(np.vdot(vectors, matrix @ vectors)) + constant)
 
