@@ -18,7 +18,7 @@ MOVES_PER_VARIABLE = 100
 def search(
     qubo: qbench.Qubo, seed: int = 0, start: Point | None = None, moves: int | None = None
 ) -> Point:
-    """The best point seen in up to so many flips from `start`, by default 0. The seed decides all."""
+    """The best point seen in up to so many flips from `start`, by default 0."""
     moves = min(MOVES_PER_VARIABLE * qubo.n if moves is None else moves, MOST_WORK // qubo.n)
     graph = qubo.adjacency()
     x = np.zeros(qubo.n, np.int8) if start is None else np.array(start, dtype=np.int8)

@@ -10,6 +10,7 @@ import support
 from qbench import catalogue
 from qbench_plugins.common.semidefinite import cholesky, cutting
 from qbench_plugins.relaxations.sdp import Sdp, SdpCuts
+from qbench_plugins.solvers.native import Native
 
 both = pytest.mark.parametrize("name", ["sdp", "sdp-cuts"])
 #: An edge's weight. It is no integer, so that no bound is rounded down to a solution.
@@ -85,7 +86,8 @@ def test_sdp_bounds_a_long_cycle_in_little_memory(monkeypatch):
     qubo = qbench.Qubo(qubo.linear + fields, qubo.rows, qubo.cols, qubo.weights)
     first, *_, last = steps(Sdp(tolerance=1e-3), qubo)
     assert not last.unfinished
-    assert qubo.value(last.x) <= last.bound < min(first.bound, 1.03 * qubo.value(last.x))
+    optimum = Native().solve(qubo, math.inf).value
+    assert optimum <= last.bound < min(first.bound, 1.03 * optimum)
 
 
 @both

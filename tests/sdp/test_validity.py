@@ -14,7 +14,7 @@ pytestmark = pytest.mark.parametrize("method", [Sdp, SdpCuts])
 
 
 class Ticking(qbench.Budget):
-    """A clock that gains a second each time it is read, so a deadline can fall anywhere."""
+    """A clock that gains a millisecond each time it is read, so a deadline can fall anywhere."""
 
     def __init__(self, seconds):
         super().__init__(seconds)
@@ -22,7 +22,7 @@ class Ticking(qbench.Budget):
 
     @property
     def elapsed(self):
-        return next(self.ticks)
+        return next(self.ticks) / 1000
 
 
 def assert_valid(method, qubo, budget, seed=0):
@@ -53,7 +53,7 @@ def test_bounds_hold_at_short_limits(method, style):
 def test_bounds_hold_wherever_the_deadline_falls(method):
     qubo = support.random_qubo(3, 14, 1.0, "real")
     deadlines = [*range(20), *range(20, 500, 13)]
-    bounds = {assert_valid(method, qubo, Ticking(seconds)) for seconds in deadlines}
+    bounds = {assert_valid(method, qubo, Ticking(ticks / 1000)) for ticks in deadlines}
     assert len(bounds) > 5
 
 

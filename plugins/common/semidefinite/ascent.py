@@ -98,7 +98,7 @@ def _moved(vectors: Vectors, direction: Vectors, length: float) -> Vectors:
         for k in range(vectors.shape[1]):
             moved[i, k] = vectors[i, k] + real(length) * direction[i, k]
             square += moved[i, k] * moved[i, k]
-        shrink = real(1 / np.sqrt(max(square, 1e-30)))
+        shrink = real(1 / np.sqrt(np.maximum(square, 1e-30)))
         for k in range(vectors.shape[1]):
             moved[i, k] *= shrink
     return moved

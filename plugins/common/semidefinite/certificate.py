@@ -62,7 +62,7 @@ def proven_bound(envelope: Envelope, diagonal: Floats, stop: Callable[[], bool])
     return float(diagonal.sum()) * (1 + (diagonal.size + 3) ** 2 * EPSILON)
 
 
-def _lanczos(matrix: csr_array, guesses: Floats, steps: int, stop: Callable[[], bool]) -> float:
+def _lanczos(matrix: csr_array, guesses: Vectors, steps: int, stop: Callable[[], bool]) -> float:
     """An estimate, from below, of the largest eigenvalue, whose vector is near `guesses`' span."""
     order = len(guesses)
     basis = np.linalg.qr(guesses)[0]

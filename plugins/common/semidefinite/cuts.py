@@ -20,6 +20,7 @@ Singles = NDArray[np.float32]
 
 MOST_POINTS = 7
 ABSENT = -1
+HASH_FACTORS = np.cumprod(np.full(MOST_POINTS, 0x9E3779B97F4A7C15, np.uint64), dtype=np.uint64)
 
 
 class Cuts:
@@ -76,7 +77,7 @@ class Cuts:
 
 def _hashes(codes: Codes) -> NDArray[np.uint64]:
     """A collision costs one cut and no validity."""
-    return codes.astype(np.uint64) @ np.cumprod(np.full(MOST_POINTS, 0x9E3779B97F4A7C15, np.uint64))
+    return codes.astype(np.uint64) @ HASH_FACTORS
 
 
 @njit(cache=True, fastmath=True)

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 import qbench
 
 from .. import tabu
-from ..types import Floats
+from .ascent import Vectors
 from .certificate import certify
 from .spins import SpinForm
 
@@ -50,7 +50,7 @@ class Progress:
         """Whether the bound is within a relative tolerance of `value`."""
         return abs(self.bound - value) <= tolerance * abs(self.bound)
 
-    def prove(self, matrix: csr_array, vectors: Floats, constant: float = 0.0) -> float:
+    def prove(self, matrix: csr_array, vectors: Vectors, constant: float = 0.0) -> float:
         """Round and certify unit vectors V, given that s'Cs ≤ s'Ms + `constant` for this matrix M.
 
         Returns the objective at V, which a bound from M can approach but not pass.
@@ -62,7 +62,7 @@ class Progress:
         self.reserve = RESERVE_FACTOR * (self.budget.elapsed - began)
         return self.form.unscaled(float(np.vdot(vectors, matrix @ vectors)) + constant)
 
-    def search(self, vectors: Floats | None) -> None:
+    def search(self, vectors: Vectors | None) -> None:
         """If time is left, run a tabu search from a rounding of the vectors, or else from 0."""
         if not self.budget.remaining:
             return

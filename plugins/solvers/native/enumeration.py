@@ -106,7 +106,7 @@ def _tables(
             sign = 2.0 * (row >> bit & 1) - 1
             value += sign * fields[bit]
             _add(fields, sign, matrix[first + bit, first:])
-        total = 0
+        total = np.int64(0)
         for j in range(touched):
             level = np.int32(np.ceil((shares[j] - ranges[0, j]) * scale))
             line[j] = level

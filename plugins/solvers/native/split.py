@@ -27,7 +27,10 @@ class Split:
         linear, rows, cols, weights = problem.arrays
         self.problem = problem
         self._graph = adjacency(problem.n, rows, cols, weights)[:3]
-        self._order, self.own = _order(*self._graph, _independent_set(*self._graph[:2]))
+        role, sizes = _independent_set(*self._graph[:2]), np.abs(weights)
+        sizes = np.bincount(rows, sizes, problem.n) + np.bincount(cols, sizes, problem.n)
+        self._order = np.lexsort((-sizes, role))
+        self.own = _order_copies(*self._graph[:2], role, self._order)
         self.linear = linear[self._order]
 
     @cached_property
@@ -87,26 +90,18 @@ def _independent_set(starts: Ints, heads: Ints) -> Ints:
 
 
 @njit(cache=True)
-def _order(starts: Ints, heads: Ints, weights: Floats, role: Ints) -> tuple[Ints, int]:
-    """The variables in their new order, and how many of them are own."""
-    order, sizes, own = np.empty(role.size, np.int64), np.zeros(role.size), 0
-    for v in range(role.size):
-        if role[v] == OWN:
-            for arc in range(starts[v], starts[v + 1]):
-                sizes[v] += abs(weights[arc])
-            place = own
-            while place and sizes[order[place - 1]] < sizes[v]:
-                order[place] = order[place - 1]
-                place -= 1
-            order[place] = v
-            own += 1
+def _order_copies(starts: Ints, heads: Ints, role: Ints, order: Ints) -> int:
+    """Rearrange the copies, which follow the own variables in `order`, and count the latter."""
+    own = 0
+    while role[order[own]] == OWN:
+        own += 1
     size = own
     for place in range(own - 1, -1, -1):
         for arc in range(starts[order[place]], starts[order[place] + 1]):
             if role[heads[arc]] == COPY:
                 order[size], role[heads[arc]] = heads[arc], PLACED
                 size += 1
-    return order, own
+    return own
 
 
 @njit(cache=True)

@@ -6,7 +6,7 @@ After `reduction`, a connected part takes the first of these that applies:
 2. edges that are all positive, once some variables are complemented: a minimum cut;
 3. edges that nearly all repel: `packing`, and then 5 by turns with it;
 4. variables that roof duality fixes: `reduction` again;
-5. `tree`, unless the part is too large for dense matrices and must keep the roof's bound.
+5. `tree`; or, if the part is too large for dense matrices, the roof's bound and a tabu search.
 
 Every way is a generator of short steps. Closing it leaves its problem with a valid bound.
 """
@@ -18,9 +18,9 @@ import numpy as np
 
 import qbench
 
-from ...common import roof
+from ...common import roof, tabu
 from ...common.types import Point
-from . import enumeration, packing, walk
+from . import enumeration, packing
 from .problem import Problem, Steps, scaled, unscaled
 from .reduction import FREE, Reduction, complemented
 from .split import Split
@@ -29,6 +29,8 @@ from .tuning import Tuning
 
 #: Roughly the time that an edge costs in a linear pass, and in a maximum flow.
 PASS_SECONDS, FLOW_SECONDS = 3e-8, 3e-7
+#: Roughly the longest that a tabu search takes.
+TABU_SECONDS = 0.05
 
 
 def solve(
@@ -57,6 +59,7 @@ def warm_up() -> None:
         Tuning(small_seconds=0, leaf_seconds=0, root_seconds=0, packing_share=0),
         Tuning(small_seconds=0, enumeration=False, packing_share=0),
         Tuning(small_seconds=0, packing_share=np.inf),
+        Tuning(small_seconds=0, most_own=0),
     ):
         solve(qubo, np.inf, None, tuning)
 
@@ -108,6 +111,9 @@ def _general(split: Split, dense: bool, clock: qbench.Budget, tuning: Tuning) ->
         yield from _reduced(problem, fixed, clock, tuning)
     elif dense:
         yield from Tree(split, clock, tuning).search()
+    else:
+        yield TABU_SECONDS
+        problem.offer(tabu.search(problem.qubo, start=problem.x))
 
 
 def _by_turns(searches: Iterable[Steps], head_start: float = 0.0) -> Steps:

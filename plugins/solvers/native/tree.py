@@ -25,7 +25,7 @@ from .tuning import Tuning
 
 #: Sweeps without triangles at the root.
 ROOT_SWEEPS = 40
-#: A node branches when so many more rounds at its present pace would not close it, or after so many.
+#: A node branches if so many more rounds at its pace would not close it, or after so many.
 PATIENCE, MOST_ROUNDS = 4.0, 20
 #: The least shift of a certificate; and that of an ellipsoid, which must not be nearly flat.
 LEAST_SHIFT, ELLIPSOID_SHIFT = 1e-3, 0.03

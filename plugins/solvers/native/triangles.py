@@ -52,17 +52,18 @@ def merged(
 ) -> tuple[Indices, Singles, Singles]:
     """The triangles that remain when `spin` becomes `sign` times spin 0, renumbered."""
     corners, signs, multipliers, size = corners.copy(), signs.copy(), multipliers.copy(), 0
+    reference = np.int64(0)
     for t in range(len(corners)):
         a, b, c = np.int64(corners[t, 0]), np.int64(corners[t, 1]), np.int64(corners[t, 2])
         of_b, of_c = np.float64(signs[t, 0]), np.float64(signs[t, 1])
         if c == 0 and (a == spin or b == spin):
             continue
         if a == spin:
-            a, b, c, of_b, of_c = b, c, 0, of_b * of_c, of_b * sign
+            a, b, c, of_b, of_c = b, c, reference, of_b * of_c, of_b * sign
         elif b == spin:
-            b, c, of_b, of_c = c, 0, of_c, of_b * sign
+            b, c, of_b, of_c = c, reference, of_c, of_b * sign
         elif c == spin:
-            c, of_c = 0, of_c * sign
+            c, of_c = reference, of_c * sign
         corners[size, 0], corners[size, 1] = a - (a > spin), b - (b > spin)
         corners[size, 2], signs[size, 0], signs[size, 1] = c - (c > spin), of_b, of_c
         multipliers[size] = multipliers[t]
@@ -100,13 +101,13 @@ def renewed(
         first = np.int64(starts[a])
         for k in range(1, a if a < own else starts[a + 1] - first):
             b = k if a < own else np.int64(heads[first + k])
-            ab, worst, corner = gram[a, b], np.float32(1 + LEAST_LEVEL / LEVELS), 0
+            ab, worst, corner = gram[a, b], np.float32(1 + LEAST_LEVEL / LEVELS), np.int64(0)
             for place in range(k):
                 c = np.uint32(place) if a < own else heads[first + place]
                 ac, bc = gram[a, c], gram[b, c]
                 depth = max(abs(ab + ac) - bc, abs(ab - ac) + bc)
                 if depth > worst:
-                    worst, corner = depth, c + 1
+                    worst, corner = depth, np.int64(c) + 1
             if corner and not present[((a * own + b) * own + corner - 1) % FILTER_SIZE]:
                 level = min(int((worst - 1) * LEVELS), LEVELS - 1)
                 found[count, 0], found[count, 1], found[count, 2] = a, b, corner - 1

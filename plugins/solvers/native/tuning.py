@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    """Times are those that the steps estimate from their sizes, so they are the same on each run."""
+    """Times are estimates from the steps' sizes, so they are the same on each run."""
 
     #: A part that can be listed in this time gets no other treatment.
     small_seconds: float = 5e-4
@@ -13,7 +13,7 @@ class Tuning:
     leaf_seconds: float = 4e-3
     #: The same for the root, if the time limit allows. Small trees rarely repay their bounds.
     root_seconds: float = 0.1
-    #: Packing is tried if own variables can expect to bear less than this share of their neighbours.
+    #: Packing is tried if own variables can bear less than this share of their neighbours at 1.
     packing_share: float = 0.2
     #: Packing works alone for this long, and then takes turns with branch and bound.
     packing_seconds: float = 0.02
@@ -22,6 +22,6 @@ class Tuning:
     most_entries: int = 4_000_000
     #: When the open nodes take more memory, the search goes depth first.
     open_bytes: int = 2**28
-    #: Whether a node may be finished by `ellipsoid`, and whether by `enumeration` before it must be.
+    #: Whether `ellipsoid` may finish a node, and whether `enumeration` may before it must.
     ellipsoid: bool = True
     enumeration: bool = True
