@@ -23,6 +23,8 @@ STEERING_PER_PROOF = 6
 HARD_STEERING = 0.35
 #: Once they finish, this many times their cost is kept for the last: ties make it harder.
 RESERVE = 4
+#: After that last proof a good bound is safe, so another is tried with a smaller reserve.
+SECOND_RESERVE = 1.5
 #: A last proof that finds what the search missed sends it back to work, until so many such rounds
 #: have gained less than the tolerance.
 IDLE_ROUNDS = 2
@@ -68,6 +70,9 @@ class Schedule:
             proof = yield from self._prove(descent, 1.0)
             if descent.done or not proof.exact:
                 return
+            if self._timed:
+                until = budget.seconds - SECOND_RESERVE * proof.seconds
+                self._steer_until, self._next_proof = max(self._steer_until, until), math.inf
             if self._progress() >= 1:
                 yield qbench.Step(iterations=self._steps, unfinished=True)
                 return
