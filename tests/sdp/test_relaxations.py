@@ -144,3 +144,10 @@ def test_no_time_gives_a_bound_no_better_than_the_relaxations(name):
 def test_a_senseless_tolerance_is_refused(tolerance):
     with pytest.raises(qbench.InputError, match="sdp-cuts option tolerance"):
         SdpCuts(tolerance=tolerance)
+
+
+@both
+def test_a_bound_of_zero_converges(name):
+    state = support.run(qbench.Qubo([-2, -3, -0.5]), name, iteration_limit=2000)
+    assert state.status == "converged"
+    assert 0 <= state.bound < 1e-9

@@ -16,6 +16,8 @@ from .spins import SpinForm
 RESERVE_FACTOR = 1.5
 #: A proof under way may overrun the deadline by these seconds or this share, whichever is more.
 GRACE_SECONDS, GRACE_SHARE = 0.05, 0.02
+#: A difference below this share of the coefficients' absolute sum is none, even at a bound of 0.
+NEGLIGIBLE = 1e-11
 
 
 class Progress:
@@ -48,7 +50,8 @@ class Progress:
 
     def near(self, value: float, tolerance: float) -> bool:
         """Whether the bound is within a relative tolerance of `value`."""
-        return abs(self.bound - value) <= tolerance * abs(self.bound)
+        floor = NEGLIGIBLE * self.form.qubo.magnitude
+        return abs(self.bound - value) <= tolerance * abs(self.bound) + floor
 
     def prove(self, matrix: csr_array, vectors: Vectors, constant: float = 0.0) -> float:
         """Round and certify unit vectors V, given that s'Cs ≤ s'Ms + `constant` for this matrix M.
