@@ -178,6 +178,14 @@ def _check_extras(step: Step, qubo: Qubo, who: str) -> None:
             raise ContractError(f"{who} gave vectors of shape {shape} for {qubo.n + 1} spins")
     if step.warm_start is not None and not hasattr(step.warm_start, "merged"):
         raise ContractError(f"{who} gave a warm start that has no function 'merged'")
+    if step.ties is not None and not _are_signed_spins(np.asarray(step.ties), qubo.n):
+        raise ContractError(f"{who} gave ties that do not merge {qubo.n + 1} spins into fewer")
+
+
+def _are_signed_spins(spins: np.ndarray, n: int) -> bool:
+    if spins.shape != (n + 1,) or spins.dtype.kind != "i" or not 0 <= spins[-1] < n:
+        return False
+    return np.array_equal(np.unique(np.where(spins < 0, ~spins, spins)), np.arange(spins[-1] + 1))
 
 
 def _is_number(given: object) -> bool:

@@ -103,10 +103,12 @@ class Step:
     whose name ends in `_bound` in the user's sense and with the offset. A last
     step's `reason` tells the user why the method ended short of its goal.
 
-    Three more are for a method inside a search. `work` is its effort so far, counted so that it
+    Four more are for a method inside a search. `work` is its effort so far, counted so that it
     repeats, in about nanoseconds. `vectors` has a unit row for each of the n + 1 spins, whose
     products estimate the spins' products. `warm_start` is for the node's children; a relaxation
-    that gives one is left to end by itself, when branching has become the better course.
+    that gives one is left to end by itself, when branching has become the better course. `ties` are
+    signed spins that every point above `context.cutoff` is proven to follow. Unless a certificate
+    is wanted, the search then ends the method, and starts it again on `qubo.merged(ties)`.
     """
 
     bound: float | None = None
@@ -120,6 +122,7 @@ class Step:
     work: float | None = None
     vectors: ArrayLike | None = None
     warm_start: WarmStart | None = None
+    ties: Ints | None = None
     #: A sampler's independent reads since its last step, a row each. Reports count them one by one.
     reads: ArrayLike | None = None
 

@@ -10,7 +10,7 @@ Any relaxation can bound the nodes of a search as it is. It may also have:
   headway. The default is 1.
 - `settles(self, qubo, context)`, asked at each node of every bound's tree: whether it finds this
   QUBO's optimum at once, and so is to take the node over.
-- steps with `work`, `vectors` and a `warm_start`: see `Step` and `Context`.
+- steps with `work`, `vectors`, a `warm_start` and `ties`: see `Step` and `Context`.
 """
 
 from __future__ import annotations

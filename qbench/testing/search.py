@@ -149,6 +149,8 @@ def _node(method: Method, case: Case, context: Context) -> Any:
             lengths = np.linalg.norm(np.asarray(step.vectors, float), axis=1)
             if not (abs(lengths - 1) <= LENGTH_TOLERANCE).all():
                 raise Breach("it gave vectors whose rows are not of unit length")
+        if step.ties is not None:
+            _hold_ties(np.asarray(step.ties), case, context)
     if any(a > b for a, b in pairwise(step.work for step in steps if step.work is not None)):
         raise Breach("its work went down; give the total so far")
     best = min((step for step in reversed(steps) if step.bound is not None), key=_bound)
@@ -158,6 +160,15 @@ def _node(method: Method, case: Case, context: Context) -> Any:
     if context.certify and proof is not None:
         proofs.hold(proof, qubo, _bound(best))
     return next((step.warm_start for step in reversed(steps) if step.warm_start is not None), None)
+
+
+def _hold_ties(ties: Ints, case: Case, context: Context) -> None:
+    assert context.cutoff is not None
+    sides = np.append(case.best, 0) ^ (ties < 0)
+    targets = np.where(ties < 0, ~ties, ties)
+    follows = len(set(zip(targets, sides, strict=True))) == ties[-1] + 1
+    if not follows and case.qubo.value(case.best) > context.cutoff:
+        raise Breach(f"its ties {ties.tolist()} rule out an optimum that is above the cutoff")
 
 
 def _bound(step: Step) -> float:

@@ -74,6 +74,8 @@ def loose(qubo, **fields):
         (lambda q, c: [Step(c.cutoff or q.trivial_bound())], {}, "is below.*cutoff="),
         (lambda q, c: [loose(q, vectors=np.ones((q.n + 1, 2)))], {}, "unit length"),
         (lambda q, c: [loose(q, work=2), loose(q, work=1)], {}, "work went down"),
+        (lambda q, c: [loose(q, ties=np.zeros(q.n + 1, int))], {}, "rule out an optimum"),
+        (lambda q, c: [loose(q, ties=np.arange(q.n + 1))], {}, "do not merge"),
         (lambda q, c: [loose(q)], {"suits": lambda *_: 2}, "from 0 to 1"),
         (lambda q, c: [loose(q)], {"settles": lambda *_: True}, "`settles` is true"),
     ],

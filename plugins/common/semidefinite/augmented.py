@@ -19,10 +19,9 @@ import qbench
 from ..compiled import kernel
 from ..graphs import MaxCut
 from ..rounding import EPSILON, sum_up
-from ..types import Floats, Point
-from . import ascent, separation
+from ..types import Floats, Ints, Point
+from . import ascent, certificate, separation, ties
 from .ascent import LANES, Ascent, Function, Vectors, unit_rows
-from .certificate import certify, margin, row_scales
 from .cuts import Cuts
 
 #: σ is this times the length of the cut's lightest row, over the fourth root of C's count of
@@ -46,6 +45,9 @@ SPARE_RANK = 6
 MOST_COORDINATES = 2**21
 #: The length of the noise that wakes unused coordinates: at exactly 0 their gradient is 0.
 NOISE = 0.002
+#: For ties, a proof's bound is raised by this share of its gap, which takes its matrix further
+#: from being singular.
+TIES_RAISE = 0.25
 #: Up to this order, proofs use dense matrices.
 DENSE_ORDER = 600
 #: Random hyperplanes in one rounding: as many as the annealer takes at once.
@@ -93,7 +95,7 @@ class Augmented:
         arcs = graph.adjacency()
         self._entries = np.ldexp(arcs.weights, -exponent - 2) * -1
         self._arcs = arcs._replace(weights=self._entries.astype(vectors.dtype))
-        self.scales = row_scales(self.matrix)
+        self.scales = certificate.row_scales(self.matrix)
         #: About how many spins the vectors leave open, as of the last `fit_rank`.
         self.undecided = float(graph.nodes)
         self._ascent = Ascent.at(vectors)
@@ -134,8 +136,10 @@ class Augmented:
         )
         self.work += searches.size * (500 + 2 * size) + size * self.vectors.size / 20
 
-    def advance(self, steps: int, softness: float, stop: Callable[[], bool]) -> int:
-        """Move the vectors, and then the multipliers. Gives the number of steps that gained."""
+    def advance(
+        self, steps: int, softness: float, stop: Callable[[], bool], whole: bool = True
+    ) -> int:
+        """Move the vectors, and if `whole` the multipliers. Gives the steps that gained."""
         updated = np.empty_like(self.cuts.multipliers)
         function = Function(self._arcs, self.cuts, updated.copy(), updated, self.scales.copy())
         _weigh(function, self.scales, softness * PENALTY / (1 + self._entries.size) ** 0.25)
@@ -145,7 +149,8 @@ class Augmented:
             done += gained
             if gained < leg or done == steps or stop():
                 break
-        self.cuts = self.cuts._replace(multipliers=updated)
+        if whole:
+            self.cuts = self.cuts._replace(multipliers=updated)
         self.work += (done + 1) * self.step_work + 30_000
         return done
 
@@ -176,17 +181,34 @@ class Augmented:
         size = self.graph.nodes
         self.work += 200_000 + 100 * size * min(size, 2000) + 10 * self.step_work
         vectors = unit_rows(self.vectors.astype(np.float64))
-        if not (found := certify(matrix, vectors, self.scales, stop)):
+        if (pivots := certificate.certify(matrix, vectors, self.scales, stop)) is None:
             return None
-        quadratic = math.ldexp(sum_up(found[0], constant), self.exponent)
-        bound = sum_up(self._constant, quadratic, self._allowance)
-        return Proven(bound, self.cuts, found[1], self.exponent)
+        return Proven(self._bound(pivots, constant), self.cuts, pivots, self.exponent)
+
+    def tied(self, proven: Proven, cutoff: float) -> Ints | None:
+        """Signed spins that every cut of the graph above the cutoff follows, by this proof."""
+        matrix, constant = proven.cuts.added_to(self.matrix)
+        raised = TIES_RAISE * math.ldexp(proven.bound - cutoff, -self.exponent)
+        pivots = proven.diagonal + raised * self.scales / self.scales.sum()
+        slack = math.ldexp(sum_up(self._bound(pivots, constant), -cutoff), -self.exponent)
+        self.work += 200_000 + 5000 * len(pivots) + len(pivots) ** 3 / 10
+        dense = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+        return ties.tied(dense, pivots, slack)
+
+    def _bound(self, pivots: Floats, constant: float) -> float:
+        quadratic = math.ldexp(sum_up(certificate.bound(pivots), constant), self.exponent)
+        return sum_up(self._constant, quadratic, self._allowance)
+
+    @property
+    def typical_row(self) -> float:
+        """The length of a typical row of C, in the graph's own units."""
+        return math.ldexp(np.median(self.scales), self.exponent)
 
     @property
     def noise(self) -> float:
         """What a proof must add for rounding, however good the vectors."""
         quadratic = abs(self.estimate - self._constant)
-        return self._allowance + margin(self.graph.nodes) * quadratic
+        return self._allowance + certificate.margin(self.graph.nodes) * quadratic
 
     def rounded(self) -> Point:
         """The cuts that some random hyperplanes make of the vectors, as columns."""

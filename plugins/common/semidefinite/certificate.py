@@ -32,8 +32,8 @@ SHIFT_GROWTH = 4.0
 
 def certify(
     matrix: csr_array | Floats, vectors: Vectors, least_scales: Floats, stop: Callable[[], bool]
-) -> tuple[float, Floats] | None:
-    """A proven bound on s'Ms, as good as the vectors are, and y; if time and memory allow.
+) -> Floats | None:
+    """A y that proves a `bound` on s'Ms, as good as the vectors are; if time and memory allow.
 
     Each yᵢ is raised in proportion to its row's length, or to its least scale. Cuts can cancel a
     row almost wholly, and the error in that row would then raise all the others many times over.
@@ -56,9 +56,14 @@ def certify(
     shift = max(shift, 0.0) + 16 * order * EPSILON
     while math.isfinite(shift) and not stop():
         if accepts(pivots := diagonal + shift * scales):
-            return float(pivots.sum()) * (1 + margin(order)), pivots
+            return pivots
         shift *= SHIFT_GROWTH
     return None
+
+
+def bound(pivots: Floats) -> float:
+    """The bound from a y with which the factorisation completes."""
+    return float(pivots.sum()) * (1 + margin(pivots.size))
 
 
 def margin(order: int) -> float:

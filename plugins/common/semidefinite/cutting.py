@@ -6,6 +6,9 @@ cuts and a smaller penalty, the vectors come close to solving Shor's relaxation 
 C + Σ μ·bb'. The certificate then bounds that matrix's form, and with it s'Cs.
 """
 
+from collections import deque
+from collections.abc import Generator, Iterator
+
 import numpy as np
 
 import qbench
@@ -40,6 +43,8 @@ SOFTNESS = 0.5, 0.1, 0.02
 #: Another settling follows if the proof lags the vectors by this share of what is left to gain;
 #: but at a node that has inherited its cuts, only if the vectors promise to close it.
 LAG_SHARE = 0.25
+#: A cycle pauses after about this much work, so that a search can save it and round its vectors.
+PAUSE_WORK = 4e9
 
 
 class Cutter:
@@ -50,19 +55,20 @@ class Cutter:
 
     def __init__(self, state: Augmented, points: int = max(LENGTHS), age: float = 0.0) -> None:
         self.state, self.rounds, self.age = state, 0, age
+        self._paused_at = state.work
         self._inherited = len(state.cuts.codes) > 0
         self._lengths = [n for n in LENGTHS if n <= min(points, state.graph.nodes)]
 
     def cycle(
         self, deadline: Deadline, goal: float, most_rounds: int | None = None
-    ) -> Proven | None:
-        """Make some rounds, settle and prove. No bound below `goal` is needed."""
-        state = self.state
+    ) -> Generator[None, None, Proven | None]:
+        """Make some rounds, settle and prove, with pauses. No bound below `goal` is needed."""
+        state, self._paused_at = self.state, self.state.work
         rounds = FIRST_ROUNDS + int(CYCLE_GROWTH * self.rounds)
-        self._run(min(rounds, most_rounds or rounds), deadline)
+        yield from self._run(min(rounds, most_rounds or rounds), deadline)
         best, steps = None, self._settling_steps
         for softness in SOFTNESS:
-            state.advance(steps, softness / self._damping, deadline.pressed)
+            yield from self._settle(steps, softness / self._damping, deadline)
             if not (proven := deadline.prove(state)):
                 break
             best = proven if best is None or proven.bound < best.bound else best
@@ -73,7 +79,7 @@ class Cutter:
             steps = self._settling_steps // 2
         return best
 
-    def _run(self, rounds: int, deadline: Deadline) -> None:
+    def _run(self, rounds: int, deadline: Deadline) -> Iterator[None]:
         """The rounds end early to leave time for two settlings."""
         state, step_seconds = self.state, 0.0
         lengths = self._lengths if self.rounds or self._inherited else self._lengths[:1]
@@ -89,6 +95,20 @@ class Cutter:
                 step_seconds * (1.5 * self._settling_steps + 2 * steps) + deadline.reserve
             ):
                 break
+            yield from self._pause()
+
+    def _settle(self, steps: int, softness: float, deadline: Deadline) -> Iterator[None]:
+        state, leg = self.state, ROUND_STEPS + int(PAUSE_WORK / self.state.step_work)
+        while steps > leg and not deadline.pressed():
+            state.advance(leg, softness, deadline.pressed, whole=False)
+            steps -= leg
+            yield from self._pause()
+        state.advance(steps, softness, deadline.pressed)
+
+    def _pause(self) -> Iterator[None]:
+        if self.state.work >= self._paused_at + PAUSE_WORK:
+            self._paused_at = self.state.work
+            yield
 
     @property
     def _settling_steps(self) -> int:
@@ -108,5 +128,5 @@ def warm_up() -> None:
     """Compile the kernels, on a clique of five."""
     graph, rng = MaxCut(5, *np.triu_indices(5, 1), np.ones(10)), np.random.default_rng(0)
     state = Augmented(graph, random_vectors(5, rng, np.float32), rng)
-    Cutter(state).cycle(Deadline(qbench.Budget()), 0.0)
+    deque(Cutter(state).cycle(Deadline(qbench.Budget()), 0.0))
     state.cuts.merged(np.array([0, ~0, 1, 2, 3]))

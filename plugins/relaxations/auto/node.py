@@ -14,10 +14,10 @@ import numpy as np
 import qbench
 
 from ...common.rounding import sum_up
-from ...common.types import Floats, Point
+from ...common.types import Floats, Ints, Point
 from .recipe import label
 from .setting import Setting
-from .subproblem import Fork, Lift, Saved, Subproblem, opened
+from .subproblem import Fork, Lift, Narrowing, Saved, Subproblem, followed, opened
 
 #: Random hyperplanes that round a relaxation's vectors, for the heuristics to go on from.
 HYPERPLANES = 32
@@ -49,6 +49,8 @@ class Progress:
     hints: Point | None = None
     settled: bool = False  #: whether the node's best point is known
     fork: Fork | None = None
+    #: With the warm start from which the narrowed node is to go on.
+    narrowing: tuple[Narrowing, Any] | None = None
     stuck: bool = False  #: whether the node can neither go on nor branch
     explored: Explored | None = None
 
@@ -63,7 +65,7 @@ class Bounding:
         setting: Setting,
         offset: float,
         number: int,
-        resumed: Saved | None,
+        resumed: Any,
     ) -> None:
         self._start, self._setting, self._offset, self._number = start, setting, offset, number
         self.relaxation, self._resumed = relaxation, resumed
@@ -83,6 +85,11 @@ class Bounding:
         """What the work would go on from, if it were broken off now."""
         return self._warm_start or self._resumed
 
+    @property
+    def _ties(self) -> Ints | None:
+        ties = None if self._setting.outer.certify else self._last.ties
+        return None if ties is None else np.asarray(ties)
+
     def advance(self, cutoff: float) -> Progress:
         """Take a turn, towards a bound of `cutoff` in the part's terms."""
         progress = Progress()
@@ -90,11 +97,14 @@ class Bounding:
             self._open(cutoff, progress)
         assert self.subproblem is not None
         if not progress.settled:
-            self._context.cutoff = cutoff - self.subproblem.constant
+            self._context.cutoff = -sum_up(self.subproblem.constant, -cutoff)
             with self._setting.timing(self.relaxation):
                 ended = self._bound(cutoff, progress)
             if progress.bound > cutoff and self._is_tight(ended):
                 progress.settled = True
+            elif progress.bound > cutoff and (ties := self._ties) is not None:
+                own, start = self.subproblem, self._warm_start and self._warm_start.merged(ties)
+                progress.narrowing = Narrowing(followed(own.spins, ties), cutoff, own.depth), start
             elif ended and progress.bound > cutoff:
                 self._conclude(progress)
         return progress
@@ -127,14 +137,16 @@ class Bounding:
 
     def _inherited(self, qubo: qbench.Qubo, spins: np.ndarray) -> Any:
         """The node's own warm start, if work on it was broken off, or else its parent's."""
-        if self._resumed and (own := self._resumed.restored(self.relaxation, qubo)):
+        if own := self._restored(self._resumed, qubo):
             return own
         if isinstance(self._start, Subproblem):
             return None
-        parents, parent = self._start[0].warm_start, self._start[0].parent.qubo
-        if isinstance(parents, Saved) and parent:
-            parents = parents.restored(self.relaxation, parent)
+        parents = self._restored(self._start[0].warm_start, self._start[0].parent.qubo)
         return None if parents is None else parents.merged(spins)
+
+    def _restored(self, warm_start: Any, qubo: qbench.Qubo | None) -> Any:
+        is_saved = isinstance(warm_start, Saved) and qubo
+        return warm_start.restored(self.relaxation, qubo) if is_saved else warm_start
 
     def _bound(self, cutoff: float, progress: Progress) -> bool:
         """Take steps for a turn. Says whether the relaxation has ended, or should."""
@@ -154,7 +166,7 @@ class Bounding:
                 progress.work += STEP_WORK if setting.counted else 1e9 * seconds
             x = step.x if step.x is not None else x
             self._take(step, progress)
-            ended = self._tails_off() or self._counted_out()
+            ended = self._ties is not None or self._tails_off() or self._counted_out()
             if not setting.budget.remaining:
                 break
         if progress.bound > cutoff and setting.recipe.heuristics:

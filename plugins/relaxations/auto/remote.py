@@ -12,7 +12,7 @@ from .node import Explored, Progress
 from .recipe import Recipe
 from .saving import rows_of
 from .setting import Setting
-from .subproblem import Fork, Saved
+from .subproblem import Saved
 from .tree import Node, Tree
 
 
@@ -34,11 +34,10 @@ class Subtree:
 
 def portable(node: Node) -> Node:
     """A waiting node with no ties to its tree, and with its warm starts as plain data."""
-    assert isinstance(node.start, tuple)
-    fork, opposite = node.start
-    fork = replace(fork, warm_start=None if node.warm_start else _plain(fork.warm_start))
-    start: tuple[Fork, bool] = fork, opposite
-    return Node(node.bound, node.number, start, warm_start=_plain(node.warm_start))
+    start, own = node.start, _plain(node.warm_start)
+    if isinstance(start, tuple):
+        start = replace(start[0], warm_start=None if own else _plain(start[0].warm_start)), start[1]
+    return Node(node.bound, node.number, start, warm_start=own, narrowing=node.narrowing)
 
 
 def explore(task: Subtree) -> Progress:

@@ -1,8 +1,8 @@
 """A tree as plain data, for a checkpoint or another machine, and that data as a tree again.
 
 The nodes are listed with each before its children, and none below a finished one. Subproblems are
-not saved: they are made again by the same branchings and reductions. If a later release reduces a
-node in another way, what was below it is searched again.
+not saved: they are made again by the same branchings, reductions and narrowings. If a later release
+reduces a node in another way, what was below it is searched again.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .subproblem import Fork, Saved, Subproblem
+from .subproblem import Fork, Narrowing, Saved, Subproblem
 from .tree import Node, Tree
 
 Row = dict[str, Any]
@@ -28,6 +28,8 @@ def rows_of(tree: Tree, top: Node) -> list[Row]:
         if proved[node] == node.proved and (proof := tree.own_proof(node)):
             row |= {"proved": node.proved, "proof": proof}
         warm_start = node.work.warm_start if node.work else node.warm_start
+        if node.narrowing and not node.finished:
+            row["narrowing"] = node.narrowing._asdict()
         if node.finished:
             row["finished"] = True
         elif node.children:
@@ -58,6 +60,8 @@ def restore(tree: Tree, top: Node, rows: list[Row]) -> None:
         if row.get("proved", math.inf) < node.proved:
             node.proved, node.proof = float(row["proved"]), row["proof"]
         node.opened |= "opened" in row or "pair" in row
+        if "narrowing" in row:
+            tree.narrow(node, Narrowing(**row["narrowing"]))
         if "finished" in row:
             tree.close_node(node)
         elif "pair" not in row:

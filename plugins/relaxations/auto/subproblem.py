@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,6 +70,11 @@ class Subproblem:
         qubo = reduction.parts[0] if reduction.parts else None
         return self._after(qubo, reduction.constant, np.asarray(reduction.spins), 0)
 
+    def tied(self, spins: Ints) -> Subproblem:
+        """What is left of it where the variables follow these signed spins."""
+        assert self.qubo is not None
+        return self._after(*self.qubo.merged(spins), spins, 0)
+
     def lifted(self, points: np.ndarray) -> Point:
         """The part's point for one of `qubo`, or its points for the rows of a matrix."""
         sides = np.concatenate([points, np.zeros((*points.shape[:-1], 1), np.int8)], axis=-1)
@@ -80,12 +85,20 @@ class Subproblem:
         self, qubo: qbench.Qubo | None, constant: float, spins: Ints, levels: int
     ) -> Subproblem:
         assert self.qubo is not None
-        composed = _followed(self.spins, spins)
+        composed = followed(self.spins, spins)
         rounded = qubo is not None and not self.qubo.integral
         drift = self.drift + (sys.float_info.epsilon * qubo.magnitude if qubo and rounded else 0.0)
         return Subproblem(
             qubo, sum_up(self.constant, constant), composed, self.depth + levels, drift
         )
+
+
+class Narrowing(NamedTuple):
+    """Only points that follow `spins`, in the part's numbering, are worth more than `floor`."""
+
+    spins: Ints
+    floor: float
+    depth: int
 
 
 @dataclass(frozen=True)
@@ -154,7 +167,7 @@ def opened(
             setting.ruled_out(reducer)
             continue
         lifts[:0] = [_lift_of(reduction)] if certify else []
-        own, spins = own.reduced(reduction), _followed(spins, np.asarray(reduction.spins))
+        own, spins = own.reduced(reduction), followed(spins, np.asarray(reduction.spins))
     return own, spins, lifts
 
 
@@ -164,7 +177,7 @@ def _lift_of(reduction: qbench.Reduction) -> Lift:
     return lambda proofs: make(proofs[:parts])
 
 
-def _followed(first: Ints, then: Ints) -> Ints:
+def followed(first: Ints, then: Ints) -> Ints:
     """The signed spins of one merging after another."""
     negated = -(first < 0).astype(first.dtype)
     return (then[first ^ negated] ^ negated).astype(first.dtype)

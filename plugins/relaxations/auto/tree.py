@@ -9,18 +9,19 @@ import heapq
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 from typing import Any
 
 import qbench
 
+from ...common.rounding import sum_up
 from ...common.types import Ints, Point
 from .node import Bounding, Progress
 from .recipe import label
 from .setting import Setting
-from .subproblem import Fork, Lift, Subproblem, holds, opened
+from .subproblem import Fork, Lift, Narrowing, Subproblem, holds, opened
 
 #: So many finished nodes are remembered, to hold their bounds against the points that come later.
 REMEMBERED = 50_000
@@ -44,6 +45,7 @@ class Node:
     own: float = math.inf
     by: str = ""  #: the relaxation that gave `own`
     spins: Ints | None = None
+    narrowing: Narrowing | None = None
     proved: float = math.inf
     proof: Any = None
     lifts: list[Lift] = field(default_factory=list)
@@ -51,6 +53,11 @@ class Node:
     children: tuple[Node, ...] = ()
     opened: bool = False
     finished: bool = False
+
+    @property
+    def floor(self) -> float:
+        """The bound of the points that its narrowing has left out."""
+        return self.narrowing.floor if self.narrowing else -math.inf
 
 
 class Tree:
@@ -71,7 +78,7 @@ class Tree:
     ) -> None:
         self.relaxation, self._setting, self._offset = relaxation, setting, offset
         self._room = self._proof_room = room / 2
-        self._margin = 2 * qubo.margin
+        self._qubo, self._margin = qubo, 2 * qubo.margin
         self.root = root or Node(math.inf, 0, Subproblem.root(qubo))
         self.root.opened = True
         self._heap: list[tuple[float, int, Node]] = []
@@ -148,7 +155,8 @@ class Tree:
         assert work.subproblem is not None
         node.spins, node.lifts = work.subproblem.spins, work.lifts if certify else []
         if progress.bound <= node.own and math.isfinite(progress.bound):
-            node.own, node.bound = progress.bound, min(node.bound, progress.bound)
+            node.own = max(progress.bound, node.floor)
+            node.bound = min(node.bound, node.own)
             node.by = label(work.relaxation)
             if certify and progress.certificate is not None:
                 node.proved = progress.bound
@@ -158,6 +166,9 @@ class Tree:
             self.gains.append(node.parent.bound - node.bound)
         if closed:
             self.close_node(node)
+        elif progress.narrowing:
+            self.narrow(node, *progress.narrowing)
+            self._stack.append(node)
         elif progress.fork:
             for child in self.split(node, progress.fork):
                 self.wait(child)
@@ -175,6 +186,15 @@ class Tree:
             heapq.heappush(self._heap, (-node.bound, node.number, node))
         else:
             self._stack.append(node)
+
+    def narrow(self, node: Node, narrowing: Narrowing, warm_start: Any = None) -> None:
+        """Let a node start again with fewer variables. Its floor goes down to a possible value."""
+        self._leave(node)
+        floor = sum_up(narrowing.floor, -math.fmod(narrowing.floor, self._qubo.spacing))
+        node.narrowing, node.spins = narrowing._replace(floor=floor), narrowing.spins
+        own = Subproblem.root(self._qubo).tied(narrowing.spins)
+        node.start, node.warm_start = replace(own, depth=narrowing.depth), warm_start
+        self._closed = max(self._closed, floor)
 
     def split(self, node: Node, fork: Fork) -> tuple[Node, ...]:
         """Give a node its two children."""
@@ -259,7 +279,8 @@ class Tree:
             self._proof_room -= proof.nbytes
         else:
             node.proved = math.inf
-        node.bound = max((child.bound for child in children), default=node.bound)
+        if children:
+            node.bound = max(node.floor, *(child.bound for child in children))
         node.finished, node.lifts = True, []
         for child in children:
             child.proof = None

@@ -42,6 +42,10 @@ class Patience:
     own_share: float = 0.2
     #: A node's pace is taken to be at least this share of its pace in the cycle before.
     pace_memory: float = 0.2
+    #: Ties are looked for once the gap is this many times the length of a typical row. They are
+    #: taken if they leave at most the second share of the spins.
+    tying_gap: float = 0.05
+    tying_rest: float = 0.5
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,8 @@ class WarmStart:
         for spin in np.flatnonzero(np.bincount(targets) > 1):
             if (blend := signed[targets == spin].sum(axis=0)) @ blend > 0.01:
                 vectors[spin] = unit_rows(blend[None])
+        if 2 * len(vectors) <= len(signed):  # most cuts would be copies of a few
+            return WarmStart(vectors, Cuts.room(0), self.exponent, 0.0, self.level)
         age = inherited_age(self.age, len(self.vectors))
         return WarmStart(vectors, self.cuts.merged(spins), self.exponent, age, self.level)
 
@@ -99,7 +105,7 @@ class Pace:
         self._level, self._pace, self._rounds = math.inf, 0.0, cutter.rounds
         if isinstance(start, WarmStart):
             self._level, self._pace = start.level - context.offset, start.pace
-        self._gain = np.ldexp(patience.branching_gain * np.median(state.scales), state.exponent)
+        self._gain = patience.branching_gain * state.typical_row
 
     def warm_start(self, bound: float, branching: bool) -> WarmStart:
         """For the node's children, or else for itself if its work is broken off."""

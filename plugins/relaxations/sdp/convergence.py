@@ -11,10 +11,11 @@ import qbench
 from ...common.graphs import point_of
 from ...common.incumbent import Incumbent
 from ...common.memory import room
-from ...common.semidefinite import cutting
+from ...common.semidefinite import cutting, ties
 from ...common.semidefinite.augmented import DENSE_ORDER, Augmented, Proven
 from ...common.semidefinite.deadline import Deadline
 from ...common.semidefinite.shor import Shor
+from ...common.types import Ints
 from .branching import Pace, Patience, WarmStart
 
 #: Cuts move the vectors far, so a rough solution without them is a good enough start. In a search,
@@ -73,8 +74,7 @@ class Convergence:
         pace = Pace(cutter, self._context, patience)
         while True:
             before = best.bound
-            self._take(state, proven := cutter.cycle(self._deadline, best.cutoff, self._left))
-            self._iterations = cutter.rounds
+            proven = yield from self._cycle(cutter, pace)
             if self._alone:
                 still = self._near(before, best.bound, state)
                 still &= self._near(estimate, state.estimate, state)
@@ -85,10 +85,42 @@ class Convergence:
             else:
                 stalled = proven is None
                 done = proven is not None and not pace.is_worth_more(proven.bound)
-                start = pace.warm_start(best.bound, branching=done)
-                yield replace(self._step(state, done), warm_start=start)
+                step = self._step(state, done)
+                start, spins = (
+                    pace.warm_start(best.bound, done),
+                    self._ties(state, proven, patience),
+                )
+                yield replace(step, warm_start=start, ties=spins)
             if done or stalled or self._over:
                 return
+
+    def _cycle(
+        self, cutter: cutting.Cutter, pace: Pace
+    ) -> Generator[qbench.Step, None, Proven | None]:
+        """One cycle. In a search, each of its pauses is a step from which the node can go on."""
+        cycle = cutter.cycle(self._deadline, self._best.cutoff, self._left)
+        try:
+            while True:
+                next(cycle)
+                if not self._alone:
+                    start = pace.warm_start(self._best.bound, branching=False)
+                    yield replace(self._step(cutter.state), warm_start=start)
+        except StopIteration as end:
+            self._take(cutter.state, end.value)
+            self._iterations = cutter.rounds
+            return end.value
+
+    def _ties(self, state: Augmented, proven: Proven | None, patience: Patience) -> Ints | None:
+        """Ties that are worth a new start, where the gap is small enough to hope for them."""
+        cutoff, spins = self._best.cutoff, state.graph.nodes
+        if proven is None or self._context.certify or self._best.optimal or self._deadline.reached:
+            return None
+        if proven.bound - cutoff > patience.tying_gap * state.typical_row:
+            return None
+        if ties.PAIR_BYTES * spins**2 > room(self._budget):
+            return None
+        found = state.tied(proven, cutoff)
+        return found if found is not None and found[-1] < patience.tying_rest * spins else None
 
     def _shor(
         self, tolerance: float, counted: bool

@@ -173,5 +173,5 @@ def test_a_row_that_cuts_have_nearly_cancelled_does_not_spoil_the_proof():
     matrix, vectors = 1 - np.eye(21), np.ones((21, 1))
     matrix[20, :20] = matrix[:20, 20] = 1e-6
     vectors[20] = -1
-    bound, _ = certificate.certify(matrix, vectors, np.ones(21), lambda: False)
+    bound = certificate.bound(certificate.certify(matrix, vectors, np.ones(21), lambda: False))
     assert matrix.sum() <= bound <= 1.0001 * matrix.sum()
