@@ -1,4 +1,4 @@
-"""Fixing by the dual: its ties against every point, and the search that narrows its nodes by them."""
+"""Fixing by the dual: its ties against every point, and the search that goes on with them."""
 
 import itertools
 import shutil
