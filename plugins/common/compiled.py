@@ -16,22 +16,24 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numba
 import numpy as np
 import platformdirs
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 #: Unless these are given, a function inherits them from whichever caller compiles it first.
-_DEFAULTS = {"nogil": True, "fastmath": False, "_nrt": True}
+_UNINHERITED = {"nogil": True, "fastmath": False, "_nrt": True}
+_DEFAULTS = {"nopython": True, "no_cfunc_wrapper": True, **_UNINHERITED}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _IMPORT = re.compile(r"\b(?:from\s+(\.*)([\w.]*)\s+)?import\b\s*(\([^)]*\)|[^;\n]*)")
 _FIRST_SEEN: dict[Path, str] = {}
@@ -55,18 +57,37 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """
     if function is None:
         return partial(kernel, **options)
-    options = _DEFAULTS | options
-    dispatcher = numba.njit(**options)(function)
-    if not function.__closure__:  # what a closure has captured is in no source file
-        with suppress(OSError):  # the source is inside an archive, or is being edited
-            dispatcher._cache = _Cache(function, options)
-    dispatcher.compile = partial(_compile, dispatcher.compile, dispatcher._cache)
-    return dispatcher
+    return _Kernel(function, {}, _DEFAULTS | options)
 
 
-def _compile(original: Callable[[Any], Any], cache: Any, signature: Any) -> Any:
-    with _untimed[0](False), global_compiler_lock, ExitStack() as cache.until_compiled:
-        return original(signature)
+class _Cached(CPUDispatcher):
+    """A function's compiled variants, which are kept in our cache."""
+
+    def __init__(self, function: Any, local_types: dict[str, Any], options: dict[str, Any]) -> None:
+        super().__init__(function, local_types, options)
+        if not function.__closure__:  # what a closure has captured is in no source file
+            with suppress(OSError):  # the source is inside an archive, or is being edited
+                self._cache = _Cache(function, options)
+
+    def compile(self, signature: Any) -> Any:
+        with _untimed[0](False), global_compiler_lock, ExitStack() as self._cache.until_compiled:
+            return super().compile(signature)
+
+
+class _Kernel(_Cached):
+    """A kernel as Python calls it.
+
+    Other kernels call a twin that has no wrapper to unpack Python's objects, since that often takes
+    longer to compile than the function. So a warm-up must call from Python all that a method does.
+    """
+
+    @cached_property
+    def _twin(self) -> _Cached:
+        return _Cached(self.py_func, {}, self.targetoptions | {"no_cpython_wrapper": True})
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._twin)
 
 
 class _Cache(NullCache):
@@ -80,6 +101,7 @@ class _Cache(NullCache):
         flags = {name: sorted(v) if isinstance(v, set) else v for name, v in options.items()}
         switches = numba.config.BOUNDSCHECK, repr(numba.config.OPT)
         self._settings = function.__code__.co_firstlineno, flags, switches
+        self._is_callee = options.get("no_cpython_wrapper", False)
         self.until_compiled = ExitStack()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -118,7 +140,10 @@ class _Cache(NullCache):
         # Addresses, of a kernel given as an argument for one, mean nothing to another process.
         if compiled.library.has_dynamic_globals or " at 0x" in str(signature):
             return
-        name, payload = self._entry(signature, compiled.codegen), dumps(compiled._reduce())
+        library, *rest = compiled._reduce()
+        if not self._is_callee:
+            library = _without_bitcode(library, compiled.fndesc.llvm_cpython_wrapper_name)
+        name, payload = self._entry(signature, compiled.codegen), dumps((library, *rest))
         for folder in self._folders():
             with suppress(OSError):
                 _write(folder / name, _checksum(name, payload) + payload)
@@ -141,6 +166,15 @@ class _Cache(NullCache):
             yield home / "__pycache__"
         with suppress(RuntimeError):  # the user has no home folder
             yield platformdirs.user_cache_path("qbench") / "kernels" / private
+
+
+def _without_bitcode(library: Any, symbol: str) -> Any:
+    """A stored library that no kernel will link. Its bitcode, slow to load, only names `symbol`."""
+    match library:
+        case name, "object", (machine_code, _):
+            stub = llvmlite.binding.parse_assembly(f'define void @"{symbol}"() {{ ret void }}')
+            return name, "object", (machine_code, stub.as_bitcode())
+    return library
 
 
 def _write(path: Path, content: bytes) -> None:

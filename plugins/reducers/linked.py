@@ -68,7 +68,7 @@ def add(graph: LinkedGraph, u: int, v: int, weight: int, spare: int) -> None:
     """Add to the weight between u and v. A new edge takes the place of the removed edge `spare`."""
     edge = find(graph, u, v)
     if edge != NONE:
-        weight += remove(graph, edge)
+        weight += remove(graph, np.int64(edge))
     if weight != 0:
         _insert(graph, u, v, weight, spare)
 
