@@ -6,8 +6,6 @@ import heapq
 from collections.abc import Iterable
 from typing import Any
 
-from tabulate import tabulate
-
 from qbench.execution.run import missing
 from qbench.model.constraints import listed_names
 from qbench.model.limits import longest
@@ -177,6 +175,8 @@ def of_plan(plan: Plan) -> tuple[list[dict[str, Any]], str]:
 
 def as_table(rows: list[dict[str, Any]]) -> str:
     """The rows of `of_plan`, without the columns that are empty."""
+    from tabulate import tabulate
+
     names = dict.fromkeys(name for row in rows for name in row if name != "stored")
     columns = [name for name in (*names, "stored") if any(r.get(name) is not None for r in rows)]
     body = [[_entry(name, row.get(name)) for name in columns] for row in rows]

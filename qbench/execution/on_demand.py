@@ -13,7 +13,11 @@ import builtins
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
+from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from qbench.engine import Task
 from qbench.execution.shared import Shared
@@ -22,6 +26,15 @@ from qbench.registry import inner
 from qbench.registry.method import Method
 
 HOOK = "warm_up_lazily"
+#: scipy asks numpy for all of its modules, and has no use for these, which are slow to import.
+UNUSED_OF_NUMPY = ("f2py", "testing", "polynomial")
+
+
+class _StandIn(ModuleType):
+    """Imports the module of its name when that is first used."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module(self.__name__), name)
 
 
 def suits(task: Task) -> bool:
@@ -39,6 +52,8 @@ def allow(method: Method, shared: Shared) -> None:
     """For the rest of this process."""
     if method.package not in inner.ON_DEMAND:
         inner.ON_DEMAND.add(method.package)
+        for name in UNUSED_OF_NUMPY:
+            vars(np).setdefault(name, _StandIn(f"numpy.{name}"))
         CLOCK.on_change = partial(setattr, shared, "paused")
         getattr(method.build(), HOOK)(partial(_untimed, shared))
 
