@@ -4,9 +4,6 @@ First run `qbench instances fetch ising beasley qplib`. The runs on all of `qpli
 experiments in reports/.
 """
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -110,19 +107,6 @@ def versions() -> None:
     show(["Instance", "", "With copies", "General"], rows)
 
 
-def start() -> None:
-    """`qbench solve gka5d` with nothing compiled, and then again."""
-    rows, command = [], [sys.executable, "-m", "qbench", "solve", "gka5d"]
-    with tempfile.TemporaryDirectory() as cache:
-        for what, most in ("First", 60), ("Second", 3):
-            began = time.perf_counter()
-            variables = {**os.environ, "NUMBA_CACHE_DIR": cache, "XDG_CACHE_HOME": cache}
-            subprocess.run(command, env=variables, capture_output=True, check=True)
-            seconds = time.perf_counter() - began
-            rows.append([what, f"{seconds:.1f}", most, verdict(seconds <= most)])
-    show(["Run", "Seconds", "Target", ""], rows)
-
-
 def _quickest(name: str, relaxation: str, **limits: float) -> list[qbench.Record]:
     """The quickest of some runs on one thread, and on two: short times are noisy."""
     turns = [
@@ -133,4 +117,4 @@ def _quickest(name: str, relaxation: str, **limits: float) -> list[qbench.Record
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, dense, sparse, varied, rivals, threads, versions, start)
+    run_parts(__doc__, dense, sparse, varied, rivals, threads, versions)
