@@ -48,10 +48,10 @@ class Exhaustive:
         if context.certify or qubo.n > MOST_VARIABLES:
             return 0.0
         from ..common.penalised import looks_penalised
-        from ..solvers.native import strategy
+        from ..solvers.native import suitability
         from ..solvers.native.tuning import Tuning
 
-        if not strategy.suits(qubo, Tuning()):
+        if not suitability.suits(qubo, Tuning()):
             return 0.0
         return PENALISED_SHARE if looks_penalised(qubo) else 1.0
 

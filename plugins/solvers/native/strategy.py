@@ -26,6 +26,7 @@ from . import enumeration, packing
 from .problem import Problem, Steps, scaled
 from .reduction import FREE, Reduction, complemented
 from .split import Split
+from .suitability import is_dense
 from .tree import SplitTree
 from .tuning import Tuning
 
@@ -56,14 +57,6 @@ def _solve(
     steps.close()
     value = qubo.value(problem.x)
     return qbench.Solution(problem.x, value, max(value, unscaled_up(problem.bound, shift)))
-
-
-def suits(qubo: qbench.Qubo, tuning: Tuning) -> bool:
-    """Whether a QUBO is of a kind at which this solver beats a general semidefinite search."""
-    split = Split(scaled(qubo, np.zeros(qubo.n, np.int8))[0])
-    if split.own <= tuning.few_own or not _is_dense(split, tuning):
-        return split.own <= tuning.few_own
-    return packing.share(split) < tuning.packing_share
 
 
 def warm_up() -> None:
@@ -105,7 +98,7 @@ def _connected(problem: Problem, clock: qbench.Budget, tuning: Tuning) -> Steps:
         problem.offer(roof.roof_dual(qubo).point.astype(np.int8) ^ flips)
         problem.limit(problem.value)
         return
-    dense = _is_dense(split, tuning)
+    dense = is_dense(split, tuning)
     general = _general(split, dense, clock, tuning)
     if dense and packing.share(split) < tuning.packing_share:
         race = _by_turns([packing.search(split), general], tuning.packing_seconds)
@@ -118,11 +111,6 @@ def _connected(problem: Problem, clock: qbench.Budget, tuning: Tuning) -> Steps:
             race.close()
     else:
         yield from general
-
-
-def _is_dense(split: Split, tuning: Tuning) -> bool:
-    """Whether it is small enough for dense matrices."""
-    return split.own <= tuning.most_own and split.own * split.problem.n <= tuning.most_entries
 
 
 def _general(split: Split, dense: bool, clock: qbench.Budget, tuning: Tuning) -> Steps:
