@@ -209,10 +209,14 @@ def warm_up_tabu() -> None:
 
 
 def warm_up() -> None:
-    """Compile all of the search, for every width of integer."""
+    """Compile all of the search, for every width of integer: the usual ones first."""
+    _warm_up_annealing(1.0)
     warm_up_tabu()
-    for heavy in (1.0, 2.0**10, 2.0**20, 2.0**40):
-        weights = np.array([heavy, 1.0])
-        search = LocalSearch(MaxCut(4, np.array([0, 2]), np.array([1, 3]), weights))
-        for _ in range(2):
-            list(search.annealing(Run(2, selection=1.0)))
+    for heavy in (2.0**10, 2.0**20, 2.0**40):
+        _warm_up_annealing(heavy)
+
+
+def _warm_up_annealing(heavy: float) -> None:
+    search = LocalSearch(MaxCut(4, np.array([0, 2]), np.array([1, 3]), np.array([heavy, 1.0])))
+    for _ in range(2):
+        list(search.annealing(Run(2, selection=1.0)))
