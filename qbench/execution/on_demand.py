@@ -10,6 +10,7 @@ parts that other cores should compile meanwhile, most urgent first.
 from __future__ import annotations
 
 import builtins
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -52,10 +53,15 @@ def allow(method: Method, shared: Shared) -> None:
     """For the rest of this process."""
     if method.package not in inner.ON_DEMAND:
         inner.ON_DEMAND.add(method.package)
-        for name in UNUSED_OF_NUMPY:
-            vars(np).setdefault(name, _StandIn(f"numpy.{name}"))
+        postpone_unused_imports()
         CLOCK.on_change = partial(setattr, shared, "paused")
         getattr(method.build(), HOOK)(partial(_untimed, shared))
+
+
+def postpone_unused_imports() -> None:
+    """For the rest of this process."""
+    for name in UNUSED_OF_NUMPY:
+        vars(np).setdefault(name, _StandIn(f"numpy.{name}"))
 
 
 @contextmanager
@@ -64,7 +70,7 @@ def untimed_imports() -> Iterator[None]:
     original = builtins.__import__
 
     def untimed(*arguments: Any, **keywords: Any) -> Any:
-        with CLOCK.pause():
+        with _paused():
             return original(*arguments, **keywords)
 
     if inner.ON_DEMAND:
@@ -78,5 +84,18 @@ def untimed_imports() -> Iterator[None]:
 @contextmanager
 def _untimed(shared: Shared, compiling: bool) -> Iterator[None]:
     shared.compiled += compiling
-    with CLOCK.pause():
+    with _paused():
         yield
+
+
+@contextmanager
+def _paused() -> Iterator[None]:
+    """Stop the clock, and the search for garbage among the many objects that code is made of."""
+    collecting = gc.isenabled()
+    try:
+        gc.disable()
+        with CLOCK.pause():
+            yield
+    finally:
+        if collecting:
+            gc.enable()

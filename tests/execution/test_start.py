@@ -81,3 +81,17 @@ main()
 )
 def test_sqlite_is_given_no_server_name(path, uri):
     assert uri_of(PureWindowsPath(path)) == uri
+
+
+def test_numpys_postponed_modules_are_not_imported_by_scipy_and_still_work():
+    script = """
+import sys, numpy
+from qbench.execution import on_demand
+on_demand.postpone_unused_imports()
+import scipy.sparse, scipy.linalg
+assert "numpy.f2py" not in sys.modules
+from numpy import testing
+testing.assert_equal(numpy.polynomial.Polynomial([1, 2])(3), 7)
+from numpy.testing import assert_equal
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -68,6 +68,16 @@ def test_a_changed_callee_or_constant_is_compiled_and_replaces_the_old_entries(p
     assert len(entries(package)) == 2
 
 
+def test_a_callee_is_stored_once_for_other_kernels_and_once_for_python(package):
+    for _ in "compiled", "loaded":
+        twice, step = fresh(), sys.modules["kernel_sample.inner.callee"].step
+        assert (twice(0), step(0), step(0.5), twice(0.5)) == (2, 1, 1.5, 2.5)
+        assert len(entries(package)) == 6
+    for entry in package.glob("__pycache__/*.kernel"):
+        entry.unlink()
+    assert call() == (2, "compiled")  # from the stored callee
+
+
 @pytest.mark.parametrize(
     "damage",
     [
