@@ -26,6 +26,8 @@ SPARSE_DEGREE, LARGE, DENSE_DEGREE, LEAST_SHARE = 12, 3000, 500, 0.03
 #: A node branches after at least so many rounds, once their later half has closed less than a share
 #: of its gap. The root's share is smaller, since every node inherits its work.
 FEWEST_ROUNDS, NODE_HEADWAY, ROOT_HEADWAY = 12, 0.05, 0.005
+#: After so much work a node renews the warm start from which a resumed search would go on.
+KEEPING_WORK = 2e10
 
 
 class Cycles:
@@ -94,21 +96,23 @@ def _at_a_node(lp: CycleLp, best: Incumbent, context: qbench.Context) -> Iterato
     from ..common.cycles.start import WarmStart
     from ..common.graphs import point_of
 
-    if warm := isinstance(context.warm_start, WarmStart):
-        lp.resume(context.warm_start)
-    budget, history, done = context.budget, [], False
+    if isinstance(start := context.warm_start, WarmStart):
+        lp.resume(start)
+    budget, history, done, kept_at = context.budget, [], False, lp.work
     while not (done or best.optimal or budget.spent(lp.rounds)):
         stretch(lp, budget, best.cutoff, budget.iterations)
         best.limit(lp.bound, lp.proof())
         history.append((lp.rounds, lp.bound))
         earlier = next((b for rounds, b in reversed(history) if rounds <= lp.rounds / 2), math.inf)
-        headway = NODE_HEADWAY if warm else ROOT_HEADWAY
+        headway = NODE_HEADWAY if context.depth else ROOT_HEADWAY
         slow = earlier - lp.bound < headway * (lp.bound - best.cutoff)
         done, sides = lp.stalled or (slow and lp.rounds >= FEWEST_ROUNDS), lp.rounded()
+        if done or lp.work >= kept_at + KEEPING_WORK:
+            start, kept_at = lp.warm_start(), lp.work
         yield replace(
             best.step(lp.rounds, unfinished=not done),
             x=point_of(sides),
             work=lp.work,
             vectors=1.0 - 2 * sides[:, None] if lp.is_whole else None,
-            warm_start=lp.warm_start() if done else context.warm_start,
+            warm_start=start,
         )

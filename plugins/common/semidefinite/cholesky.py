@@ -10,7 +10,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..types import Floats
 
@@ -29,6 +28,8 @@ class Envelope:
         size = matrix.shape[0]
         self._matrix, self._order = matrix, np.arange(size)
         if size > PANEL and matrix.nnz < REORDER_SHARE * size**2:
+            from scipy.sparse.csgraph import reverse_cuthill_mckee
+
             self._order[:-1] = reverse_cuthill_mckee(matrix[:-1, :-1], symmetric_mode=True)
         places = np.argsort(self._order).astype(np.int32)
         leftmost, filled = places.copy(), np.diff(matrix.indptr) > 0

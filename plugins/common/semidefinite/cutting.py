@@ -125,8 +125,8 @@ def inherited_age(age: float, spins: float) -> float:
 
 
 def warm_up() -> None:
-    """Compile the kernels, on a clique of five."""
-    graph, rng = MaxCut(5, *np.triu_indices(5, 1), np.ones(10)), np.random.default_rng(0)
-    state = Augmented(graph, random_vectors(5, rng, np.float32), rng)
+    """Compile the kernels, on a triangle, which needs a cut."""
+    graph, rng = MaxCut(3, *np.triu_indices(3, 1), np.ones(3)), np.random.default_rng(0)
+    state = Augmented(graph, random_vectors(3, rng, np.float32), rng)
     deque(Cutter(state).cycle(Deadline(qbench.Budget()), 0.0))
-    state.cuts.merged(np.array([0, ~0, 1, 2, 3]))
+    state.cuts.merged(np.array([0, ~0, 1]))

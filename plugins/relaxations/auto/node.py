@@ -47,6 +47,7 @@ class Progress:
     certificate: Any = None  #: of `bound`, as in a step
     points: list[Point] = field(default_factory=list)
     hints: Point | None = None
+    paused: bool = False  #: whether its last step had a warm start and no bound
     settled: bool = False  #: whether the node's best point is known
     fork: Fork | None = None
     #: With the warm start from which the narrowed node is to go on.
@@ -186,6 +187,7 @@ class Bounding:
         self._count = self._count + 1 if step.iterations is None else step.iterations
         self._vectors = self._vectors if step.vectors is None else step.vectors
         self._warm_start = self._warm_start if step.warm_start is None else step.warm_start
+        progress.paused = step.bound is None and step.warm_start is not None
         if step.x is not None:
             x = np.asarray(step.x)
             if not (self._points and np.array_equal(x, self._points[-1])):

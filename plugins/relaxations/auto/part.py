@@ -139,8 +139,7 @@ class Part:
                 effort.tree.give_back(turn.node, progress, self.cutoff)
             if turn.node.own < self.value:
                 effort.tree.hold_against(self.x, self.value, turn.node)
-            if not effort.history or effort.work > 1.1 * effort.history[-1][0]:
-                effort.history.append((effort.work, effort.bound))
+            effort.note_bound(progress)
         rounding = min(self._known.margins * self.qubo.margin, self._last_gap / 2)
         if rounding and (gap := self.bound - self.value) <= rounding:
             self._most_work, self._last_gap = (
@@ -170,7 +169,7 @@ class Part:
         trees = [
             {
                 "relaxation": label(effort.tree.relaxation),
-                "work": effort.work,
+                "work": effort.work - effort.pending,
                 "history": [entry for entry in effort.history if math.isfinite(entry[1])],
                 "nodes": effort.tree.nodes,
                 "gains": [gain for gain in effort.tree.gains if math.isfinite(gain)],

@@ -12,6 +12,7 @@ from functools import cached_property
 import qbench
 
 from .heuristic import Runs
+from .node import Progress
 from .recipe import Parameters
 from .tree import Tree
 
@@ -24,6 +25,7 @@ class Effort:
     tree: Tree | None = None
     runs: Runs | None = None
     work: float = 0.0
+    pending: float = 0.0  #: the part of its work that is towards a bound still to come
     delay: float = 0.0  #: the head start of the efforts before it
     history: list[tuple[float, float]] = field(default_factory=list)
 
@@ -31,9 +33,15 @@ class Effort:
     def bound(self) -> float:
         return self.tree.bound if self.tree else math.inf
 
+    def note_bound(self, progress: Progress) -> None:
+        """After a turn of its tree. A bound is not judged while it has only paused."""
+        self.pending = self.pending + progress.work if progress.paused else 0.0
+        if not progress.paused and (not self.history or self.work > 1.1 * self.history[-1][0]):
+            self.history.append((self.work, self.bound))
+
     def nears(self, goal: float, headway: float, lately: float = 0.5) -> bool:
         """Whether the last part of its work gained that share of what is left to a goal."""
-        since = (1 - lately) * self.work
+        since = (1 - lately) * (self.work - self.pending)
         before = next((bound for work, bound in reversed(self.history) if work <= since), math.inf)
         gained = math.isinf(before) or before - self.bound >= headway * (self.bound - goal)
         return gained and bool(self.history)

@@ -30,14 +30,16 @@ class Sdp:
             )
 
     def warm_up(self) -> None:
+        import scipy.sparse.csgraph  # noqa: F401
+
         from ...common import search
         from ...common.semidefinite import cutting
 
         cutting.warm_up()
+        search.warm_up()  # before the second precision, in the order that a search needs them
         # Max-Cut on a triangle: Shor's bound does not settle that, so every kernel runs.
         triangle = qbench.Qubo([0.3, 0.3], [0], [1], [-0.3])
         list(self.bounds(triangle, qbench.Context(qbench.Budget(iterations=2))))
-        search.warm_up()  # last, as a search that is waiting for the rest compiles this itself
 
     def suits(self, qubo: qbench.Qubo, context: qbench.Context) -> float:
         from ...common.penalised import looks_penalised

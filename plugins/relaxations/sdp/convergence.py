@@ -21,6 +21,9 @@ from .branching import Pace, Patience, WarmStart
 #: Cuts move the vectors far, so a rough solution without them is a good enough start. In a search,
 #: so is one whose proof lags by less than this share of the gap.
 START_TOLERANCE, START_LAG = 1e-3, 0.2
+#: Single precision costs a proof up to this share of the coefficients' absolute sum. A search takes
+#: it for Shor's bound too where that is less than the values' spacing.
+SINGLE_ERROR = 1e-6
 #: Steps after which an ascent that has not converged is given up.
 MOST_STEPS = 50_000
 #: With cuts, the run ends after so many cycles in which neither the bound nor the vectors' value
@@ -42,6 +45,7 @@ class Convergence:
         self._budget, self._deadline = context.budget, Deadline(context.budget)
         self._rng = np.random.default_rng(context.seed % 2**64)
         self._alone = context.cutoff is None
+        self._is_coarse = qubo.spacing > SINGLE_ERROR * qubo.magnitude
         self._room = math.inf if self._alone or context.depth else room(context.budget)
         self._iterations, self._searched, self._work = 0, 0.0, 0.0
 
@@ -104,7 +108,8 @@ class Convergence:
                 next(cycle)
                 if not self._alone:
                     start = pace.warm_start(self._best.bound, branching=False)
-                    yield replace(self._step(cutter.state), warm_start=start)
+                    step = self._step(cutter.state)
+                    yield replace(step, bound=None, certificate=None, warm_start=start)
         except StopIteration as end:
             self._take(cutter.state, end.value)
             self._iterations = cutter.rounds
@@ -130,7 +135,7 @@ class Convergence:
         yield self._step()
         if self._over:
             return None
-        single = not self._alone and best.graph.nodes > DENSE_ORDER
+        single = not self._alone and (best.graph.nodes > DENSE_ORDER or self._is_coarse)
         seconds = math.inf if self._alone else self._budget.remaining / 3
         shor = Shor.of(
             best.graph, self._rng, np.float32 if single else np.float64, self._room, seconds

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -149,3 +150,23 @@ def test_the_scan_finds_every_import_that_the_parser_does(file):
         for alias in node.names
     }
     assert parsed <= {(level, ".".join(names)) for level, names in compiled._imports(source)}
+
+
+WARMED = """
+from contextlib import nullcontext
+import qbench, support
+from qbench import engine
+from qbench_plugins.common import compiled
+
+engine.warm_up(support.registry().get("relaxation", "auto"))
+loads = []
+compiled.on_demand(lambda compiling: loads.append(1) or nullcontext())
+for name in "g05_60.0", "G11", "tsp12-1":
+    support.run(qbench.load(name).qubo, "auto", iteration_limit=3)
+print(len(loads))
+"""
+
+
+def test_a_search_needs_no_kernel_that_its_warm_up_has_left_out():
+    command = [sys.executable, "-c", WARMED]
+    assert subprocess.check_output(command, cwd=ROOT / "tests", text=True) == "0\n"

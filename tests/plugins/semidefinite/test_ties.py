@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -20,6 +21,8 @@ from qbench_plugins.common.graphs import MaxCut
 from qbench_plugins.common.semidefinite import cutting
 from qbench_plugins.common.semidefinite.augmented import Augmented, random_vectors
 from qbench_plugins.common.semidefinite.deadline import Deadline
+from qbench_plugins.relaxations.auto.node import Progress
+from qbench_plugins.relaxations.auto.shares import Effort
 from qbench_plugins.relaxations.auto.subproblem import holds
 from qbench_plugins.relaxations.auto.tree import Tree
 from qbench_plugins.relaxations.sdp import SdpCuts, branching
@@ -140,6 +143,16 @@ def test_a_saved_narrowing_of_format_1_still_opens(narrowed, tmp_path):
     one_run(instance, file, iteration_limit=1)
     assert narrowed
     assert one_run(instance, file).value == support.brute_force(instance.qubo)
+
+
+def test_a_bound_that_has_only_paused_keeps_its_headway():
+    effort = Effort(1.0, SimpleNamespace(bound=0.0))
+    for bound, paused in (100, False), (50, False), *[(50, True)] * 9:
+        effort.tree.bound, effort.work = bound, effort.work + 1
+        effort.note_bound(Progress(work=1, paused=paused))
+    assert effort.nears(0.0, 0.5)
+    effort.note_bound(Progress())
+    assert not effort.nears(0.0, 0.5)
 
 
 def test_a_long_cycle_pauses_with_a_warm_start_that_can_be_resumed(monkeypatch):
