@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import pickle
-import signal
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ import psutil
 from qbench.execution.job import ATTACHED, Job
 from qbench.execution.launch import Launch
 from qbench.execution.parcel import Parcel
+from qbench.model.exits import fate
 
 #: So many bytes are kept from each end of a long log.
 LOG_END = 2**15
@@ -28,6 +29,8 @@ LOG_LIMIT = 2**24
 BACKLOG = 1000
 #: The longest wait for the end of a dead worker's pipe, which a stray child could hold open.
 LAST_WORDS_SECONDS = 1.0
+#: In a virtual environment on Windows, `sys.executable` only starts the interpreter, as its child.
+REDIRECTED = os.name == "nt" and sys.prefix != sys.base_prefix
 
 
 class WorkerProcess:
@@ -69,12 +72,8 @@ class WorkerProcess:
 
     def ending(self) -> str | None:
         """How the process ended, if it has."""
-        if (code := self._worker.poll()) is None:
-            return None
-        with suppress(ValueError):
-            hint = ", perhaps for lack of memory" if signal.Signals(-code).name == "SIGKILL" else ""
-            return f"the worker process died of {signal.Signals(-code).name}{hint}"
-        return f"the worker process exited with status {code}"
+        status = self._worker.poll()
+        return None if status is None else f"the worker process {fate(status)}"
 
     def find_descendants(self) -> None:
         """Note the processes that the worker has started, which may later be orphaned."""
@@ -93,7 +92,8 @@ class WorkerProcess:
     def cpu_time(self) -> float | None:
         """The worker's CPU seconds since it began, while it lives."""
         with suppress(psutil.Error):
-            return sum(self._process.cpu_times()[:2])
+            interpreters = self._process.children() if REDIRECTED else [self._process]
+            return sum(sum(process.cpu_times()[:2]) for process in interpreters)
         return None
 
     def trim_log(self) -> None:

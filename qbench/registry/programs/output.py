@@ -22,6 +22,7 @@ from typing import Any
 import psutil
 
 from qbench.model.errors import ContractError
+from qbench.model.exits import fate
 
 #: Seconds between looks at whether the program has ended or must be stopped.
 TICK = 0.01
@@ -119,9 +120,7 @@ def _read(
             if len(pending) > LONGEST_LINE:
                 raise ContractError(f"the program printed a line of over {LONGEST_LINE:,} bytes")
         elif ended and process.returncode:  # its last line may be cut off, so it does not count
-            code = process.returncode
-            fate = f"exited with status {code}" if code > 0 else f"died: {signal.strsignal(-code)}"
-            raise ChildProcessError(f"the program {fate}")
+            raise ChildProcessError(f"the program {fate(process.returncode)}")
         elif ended:
             yield _text(pending)
             return
