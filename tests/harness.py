@@ -18,7 +18,18 @@ TROUBLE = Path(__file__).with_name("trouble.py")
 SMALL = qbench.Instance("small", qbench.Qubo([3, -1, 1], [0, 0, 1], [1, 2, 2], [4, -5, -2]))
 #: Only a broken test waits this long, however loaded the machine.
 PATIENCE = 120
-posix_only = pytest.mark.skipif(os.name != "posix", reason="POSIX only")
+WINDOWS = os.name == "nt"
+#: What a process dies of if it reads from address 0.
+SEGFAULT = "an access violation" if WINDOWS else "SIGSEGV"
+
+
+def posix_only(reason):
+    return pytest.mark.skipif(WINDOWS, reason=f"Windows has no {reason}")
+
+
+needs_file_size_limit = posix_only("limit on a file's size, which stands in for a full disk")
+needs_signals = posix_only("signals that one process can send and another can handle")
+needs_terminal = posix_only("pseudo-terminals")
 
 
 def grid(relaxation, instance=SMALL, **options):

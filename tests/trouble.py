@@ -16,6 +16,7 @@ import numpy as np
 import qbench
 
 SLEEPER = [sys.executable, "-S", "-c", "import time; time.sleep(600)"]
+WINDOWS = os.name == "nt"
 
 
 def note(file, *words):
@@ -110,14 +111,14 @@ class Act:
         os._exit(7)
 
     def _segfault(self, qubo):
-        ctypes.string_at(0)
+        return ctypes.c_int.from_address(0).value  # in a call, Windows would raise an exception
 
     def _input(self, qubo):
         input()
 
     def _print(self, qubo):
         print('{"status": "from python"}')
-        ctypes.CDLL(None).puts(b"from C")
+        ctypes.CDLL("ucrtbase" if WINDOWS else None).puts(b"from C")
         os.system("echo from a child")
 
     def _flood(self, qubo):
@@ -145,7 +146,10 @@ class Act:
         for deaf in signal.SIGINT, signal.SIGTERM:
             signal.signal(deaf, signal.SIG_IGN)
         self._spawn(qubo)
-        ctypes.PyDLL(None).sleep(600)
+        if WINDOWS:
+            ctypes.PyDLL("kernel32").Sleep(600_000)
+        else:
+            ctypes.PyDLL(None).sleep(600)
 
     def _hog(self, qubo):
         held = b"x" * (200 * 2**20)

@@ -28,7 +28,7 @@ def qbench_partitioners():
     return [Blocks]
 '''
 MIXED = '''
-import os, signal, time
+import ctypes, os, signal, time
 from dataclasses import dataclass
 import qbench
 
@@ -44,12 +44,13 @@ class Fine:
 
 class Dies(Fine):
     name = "dies"
-    def partition(self, qubo, clusters, seed): os.kill(os.getpid(), signal.SIGKILL)
+    def partition(self, qubo, clusters, seed): ctypes.c_int.from_address(0).value
 
 class Stuck(Fine):
     name = "stuck"
     def partition(self, qubo, clusters, seed):
-        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])  # as deaf as compiled code
+        if os.name == "posix":
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])  # as deaf as compiled code
         time.sleep(1000)
 
 class Needy(Fine):

@@ -2,14 +2,13 @@
 
 import json
 import os
-import pty
 import sys
 from contextlib import suppress
 
 import pytest
 
 import support
-from harness import PATIENCE, TROUBLE, running_grid, stored
+from harness import PATIENCE, TROUBLE, needs_terminal, running_grid, stored
 from qbench import cli
 
 PROMISED = {
@@ -125,8 +124,9 @@ def test_bad_input_gets_one_line_and_status_2_before_any_cell_runs(qbench, tmp_p
     assert not list(tmp_path.iterdir())
 
 
+@needs_terminal
 def test_a_terminal_gets_a_live_bar_and_standard_output_stays_json(tmp_path):
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "100"}
     arguments = "--relaxation", "walk", "--seed", "0,1", "--out", tmp_path, "--json"
     with running_grid(*arguments, stderr=terminal, env=environment) as run:

@@ -11,6 +11,7 @@ import pytest
 import qbench
 from harness import (
     PATIENCE,
+    SEGFAULT,
     TROUBLE,
     alive,
     essence,
@@ -97,7 +98,7 @@ def test_limits_and_faults_are_the_same_and_a_plugin_travels(scheduler, tmp_path
     )
     assert (hung.status, crashed.status, sound.valid) == ("time-limit", "failed", True)
     assert "killed after" in hung.reason
-    assert "SIGSEGV" in crashed.reason
+    assert SEGFAULT in crashed.reason
     assert sound.provenance["host"] == socket.gethostname()
 
 

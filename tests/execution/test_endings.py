@@ -14,7 +14,8 @@ from harness import (
     PATIENCE,
     TROUBLE,
     full_disk,
-    posix_only,
+    needs_file_size_limit,
+    needs_signals,
     running,
     running_grid,
     stored,
@@ -24,7 +25,6 @@ from harness import (
 from qbench.execution.signals import ECHO_SECONDS, ENDINGS
 from support import cli
 
-pytestmark = posix_only
 needs_full_device = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no /dev/full")
 FILES = "--save-solution", "x.json", "--certificate", "x.qcert"
 
@@ -49,6 +49,7 @@ def saved_value(folder, name="gka1b"):
     return qbench.load(name).value(list(json.loads((folder / "x.json").read_text()).values()))
 
 
+@needs_signals
 def test_an_interrupted_search_gives_its_verdict_point_and_certificate(tmp_path):
     command = "-m", "qbench", "solve", "gka5f", "--time-limit", "inf", "--threads", 1, *FILES
     with running(*command, cwd=tmp_path, preexec_fn=hearing) as run:
@@ -62,6 +63,7 @@ def test_an_interrupted_search_gives_its_verdict_point_and_certificate(tmp_path)
     assert qbench.verify(tmp_path / "x.qcert", "gka5f")
 
 
+@needs_signals
 def test_sigterm_to_every_process_of_the_job_loses_nothing_and_stores_no_cut_off_cell(tmp_path):
     with endless(tmp_path, *FILES, "--json", "--out", "out", command="bound") as run:
         main = psutil.Process(run.pid)
@@ -75,6 +77,7 @@ def test_sigterm_to_every_process_of_the_job_loses_nothing_and_stores_no_cut_off
     assert not stored(tmp_path / "out")
 
 
+@needs_signals
 def test_the_files_are_written_after_the_terminal_has_gone(tmp_path):
     terminal, ours = os.openpty()
     with endless(tmp_path, *FILES, stdout=ours, stderr=ours) as run:
@@ -86,6 +89,7 @@ def test_the_files_are_written_after_the_terminal_has_gone(tmp_path):
     assert qbench.verify(tmp_path / "x.qcert", "gka1b")
 
 
+@needs_signals
 def test_nohup_is_respected_and_a_deaf_method_keeps_its_bound(tmp_path):
     nohup = {"preexec_fn": lambda: hearing([signal.SIGHUP])}
     with endless(tmp_path, options=":deaf=true", **nohup) as run:
@@ -96,6 +100,7 @@ def test_nohup_is_respected_and_a_deaf_method_keeps_its_bound(tmp_path):
     assert f"The maximum is at most {qbench.load('gka1b').qubo.trivial_bound():.0f}." in text
 
 
+@needs_signals
 def test_the_point_does_not_wait_for_a_slow_certificate_which_a_second_signal_gives_up(tmp_path):
     with endless(tmp_path, *FILES, options=":proving=600") as run:
         run.send_signal(signal.SIGINT)
@@ -111,6 +116,7 @@ def test_the_point_does_not_wait_for_a_slow_certificate_which_a_second_signal_gi
     )
 
 
+@needs_signals
 def test_in_python_the_signal_takes_effect_once_the_certificate_is_written(tmp_path):
     options = {"relaxation": "endless:trace=trace", "plugin": str(TROUBLE), "certificate": "c"}
     script = f"import qbench; qbench.solve('gka1b', time_limit='inf', **{options})"
@@ -122,6 +128,7 @@ def test_in_python_the_signal_takes_effect_once_the_certificate_is_written(tmp_p
     assert qbench.verify(tmp_path / "c", "gka1b")
 
 
+@needs_file_size_limit
 def test_a_full_disk_costs_neither_the_answer_nor_the_earlier_files(tmp_path):
     for name in FILES[1::2]:
         (tmp_path / name).write_text("earlier")
@@ -149,6 +156,7 @@ def test_a_full_standard_output_is_an_error_and_the_verdict_goes_to_standard_err
     assert errors.endswith("cannot write standard output: No space left on device\n")
 
 
+@needs_file_size_limit
 def test_a_result_that_the_store_cannot_take_is_still_printed(tmp_path):
     flood = "--relaxation", "walk,act:do=flood,exact", "--jobs", 1, "--json", "--out", tmp_path
     with full_disk(100_000), running_grid(*flood) as run:

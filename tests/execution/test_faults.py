@@ -7,14 +7,14 @@ import pytest
 
 import qbench
 import support
-from harness import SMALL, TROUBLE, alive, grid, stored, traced
+from harness import SEGFAULT, SMALL, TROUBLE, alive, grid, posix_only, stored, traced
 from qbench.execution import notify
 
 FAULTS = {
     "raise": ("failed", "RuntimeError: yesterday's bug", "about to fail"),
     "exit": ("failed", "SystemExit: 3", "Traceback"),
     "vanish": ("failed", "exited with status 7", ""),
-    "segfault": ("failed", "died of SIGSEGV", "in _segfault"),
+    "segfault": ("failed", f"died of {SEGFAULT}", "in _segfault"),
     "input": ("failed", "EOFError", "in _input"),
     "short": ("invalid", "shape (1,) for 50 variables", "Traceback"),
     "nan": ("invalid", "not a finite number", "Traceback"),
@@ -81,6 +81,7 @@ def test_a_worker_is_reused_unless_a_cell_leaves_a_thread_or_a_process(tmp_path)
     assert not any(alive(pid) for _, pid in traced(trace))
 
 
+@posix_only("fork")
 def test_a_fork_of_the_worker_answers_for_no_cell():
     assert [record.bound for record in grid("act:do=fork,exact")] == [8, 6]
 

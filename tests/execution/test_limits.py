@@ -7,7 +7,18 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from harness import PATIENCE, alive, essence, grid, running_grid, stored, traced, wait_until
+from harness import (
+    PATIENCE,
+    WINDOWS,
+    alive,
+    essence,
+    grid,
+    needs_signals,
+    running_grid,
+    stored,
+    traced,
+    wait_until,
+)
 from qbench.model.limits import STARTUP_VARIABLE, longest
 from qbench.store.result import HISTORY_POINTS
 
@@ -86,7 +97,14 @@ def test_a_long_history_is_thinned_but_keeps_its_ends():
     assert list(times) == sorted(times)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL, signal.SIGTERM])
+def hear_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell may ignore it
+
+
+@pytest.mark.parametrize(
+    "stop",
+    ["kill", *(pytest.param(s, marks=needs_signals) for s in (signal.SIGINT, signal.SIGTERM))],
+)
 def test_no_process_or_file_outlives_a_stopped_run(tmp_path, monkeypatch, stop):
     trace, out, scratch = tmp_path / "trace", tmp_path / "out", tmp_path / "scratch"
     scratch.mkdir()
@@ -95,12 +113,15 @@ def test_no_process_or_file_outlives_a_stopped_run(tmp_path, monkeypatch, stop):
     with running_grid(
         *arguments,
         *("--jobs", 1, "--out", out, "--json"),
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell may ignore it
+        preexec_fn=None if WINDOWS else hear_ctrl_c,
     ) as run:
         wait_until(lambda: len(traced(trace)) == 3)
         family = psutil.Process(run.pid).children(recursive=True)
         try:
-            run.send_signal(stop)
+            if stop == "kill":
+                run.kill()
+            else:
+                run.send_signal(stop)
             stdout, stderr = run.communicate(timeout=PATIENCE)
             wait_until(lambda: not any(alive(process.pid) for process in family))
         finally:
@@ -110,7 +131,7 @@ def test_no_process_or_file_outlives_a_stopped_run(tmp_path, monkeypatch, stop):
     assert len(family) == 4  # the worker, its guard and two children
     assert not list(scratch.iterdir())
     assert [record.relaxation for record in stored(out)] == ["walk"]
-    if stop != signal.SIGKILL:
+    if stop != "kill":
         assert run.returncode == 128 + stop
         assert "interrupted: 1 of 2 cells stored" in stderr
         assert [record["relaxation"] for record in json.loads(stdout)] == ["walk"]

@@ -15,7 +15,7 @@ from qbench.loading.export import export
 from qbench.model.files import write_whole
 from qbench.reports import write_reports
 
-pytestmark = posix_only
+pytestmark = posix_only("named pipes as files, modes or limits on a file's size")
 
 
 @pytest.fixture(params=["replaced", "in place"])

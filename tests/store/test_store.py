@@ -1,16 +1,16 @@
 """What the store holds, and what it refuses."""
 
 import os
-import resource
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import qbench
-from harness import PATIENCE, grid, running_grid, seeds, stored
+from harness import PATIENCE, grid, needs_file_size_limit, running_grid, seeds, stored
 from qbench.store import database, read_records
 
 #: Written by qbench 0.1.0, and never to be written again: every later release must read it.
@@ -110,7 +110,7 @@ def test_a_folder_that_cannot_be_made_is_refused_before_any_cell_runs(file):
     assert not trace.exists()
 
 
-@pytest.mark.skipif(os.geteuid() == 0, reason="root may write anywhere")
+@pytest.mark.skipif(os.name == "posix" and os.geteuid() == 0, reason="root may write anywhere")
 def test_a_read_only_store_can_be_read_and_is_refused_for_writing(file):
     file.chmod(0o444)
     assert len(read_records(file.parent)) == 5
@@ -128,10 +128,10 @@ def test_a_failure_does_not_replace_a_stored_result(tmp_path):
 
 
 def test_a_store_on_a_network_file_system_has_no_write_ahead_log(tmp_path, monkeypatch):
-    (mount,) = [m for m in database.psutil.disk_partitions(all=True) if m.mountpoint == "/"][:1]
+    root = SimpleNamespace(mountpoint=tmp_path.anchor, fstype="ext4")
     modes = []
     for kind in "ext4", "nfs4":
-        mounts = [mount, mount._replace(mountpoint=str(tmp_path.resolve()), fstype=kind)]
+        mounts = [root, SimpleNamespace(mountpoint=str(tmp_path.resolve()), fstype=kind)]
         monkeypatch.setattr(database.psutil, "disk_partitions", lambda all, found=mounts: found)
         with closing(database.connect((tmp_path / kind).as_uri())) as db:
             database.prepare(db, tmp_path / kind)
@@ -139,7 +139,10 @@ def test_a_store_on_a_network_file_system_has_no_write_ahead_log(tmp_path, monke
     assert modes == ["wal", "delete"]
 
 
+@needs_file_size_limit
 def test_a_full_disk_gives_one_clear_line_and_keeps_what_was_stored(tmp_path):
+    import resource
+
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))
 
