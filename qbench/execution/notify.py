@@ -5,9 +5,11 @@ from __future__ import annotations
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from copy import copy, deepcopy
 from dataclasses import replace
+from functools import partial
 
 from qbench.model.record import Record
 from qbench.registry import Registry
@@ -17,6 +19,8 @@ from qbench.registry.quiet import stdout_to_stderr
 
 #: The grid waits for a hook, so one that takes more seconds than this is not called again.
 HOOK_SECONDS = 10.0
+#: Whether a timer can interrupt a hook. On Windows none can.
+HAS_ALARM = hasattr(signal, "SIGALRM")
 
 
 class _Overdue(BaseException):
@@ -45,8 +49,8 @@ class Notifier:
             )
             warning = f"warning: plugin {plugin}: qbench_cell_finished"
             try:
-                with stdout_to_stderr(), _alarm(HOOK_SECONDS):
-                    call(record=own)
+                with stdout_to_stderr():
+                    _call_within(HOOK_SECONDS, partial(call, record=own))
             except _Overdue:
                 del self._callers[plugin]
                 self._warn(f"{warning} took over {HOOK_SECONDS:g} s, and is not called again")
@@ -56,15 +60,31 @@ class Notifier:
                     self._warn(f"{warning} raised {describe(error)}")
 
 
+def _call_within(seconds: float, call: Callable[[], object]) -> None:
+    """Raise _Overdue if the call takes longer. With no timer, it has a thread to stay in."""
+    if HAS_ALARM:
+        with _alarm(seconds):
+            call()
+        return
+    outcome: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()  # an executor's would hold up the exit
+    if not wait([outcome], seconds).done:
+        raise _Overdue
+    outcome.result()
+
+
 @contextmanager
 def _alarm(seconds: float) -> Iterator[None]:
     """Raise _Overdue after so long, if the timer's signal can be had and is not in use."""
     in_main = threading.current_thread() is threading.main_thread()
-    if not (
-        in_main
-        and hasattr(signal, "SIGALRM")
-        and signal.getsignal(signal.SIGALRM) is signal.SIG_DFL
-    ):
+    if not (in_main and signal.getsignal(signal.SIGALRM) is signal.SIG_DFL):
         yield
         return
 

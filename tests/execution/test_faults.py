@@ -147,7 +147,9 @@ def test_hooks_hear_of_each_stored_cell_and_a_faulty_one_spoils_nothing(tmp_path
     assert done.stderr.count("qbench_cell_finished raised SystemExit") == 1
 
 
-def test_a_hook_that_hangs_is_switched_off(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("alarm", sorted({False, notify.HAS_ALARM}))
+def test_a_hook_that_hangs_is_switched_off(tmp_path, monkeypatch, capsys, alarm):
+    monkeypatch.setattr(notify, "HAS_ALARM", alarm)
     monkeypatch.setattr(notify, "HOOK_SECONDS", 0.1)
     hook = "import time, qbench\n@qbench.hookimpl\ndef qbench_cell_finished(): time.sleep(600)"
     (tmp_path / "slow.py").write_text(hook)

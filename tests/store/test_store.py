@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 import qbench
-from harness import PATIENCE, grid, needs_file_size_limit, running_grid, seeds, stored
+from harness import PATIENCE, WINDOWS, grid, needs_file_size_limit, running_grid, seeds, stored
 from qbench.store import database, read_records
 
 #: Written by qbench 0.1.0, and never to be written again: every later release must read it.
@@ -32,7 +32,8 @@ def test_a_record_comes_back_whole_from_one_file_with_nothing_pickled(tmp_path):
     assert stored(tmp_path) == [record]
     assert len(record.history) == 3
     assert len(record.solution) == 50
-    assert min(record.seconds, record.cpu_seconds, record.peak_memory) > 0
+    assert min(record.seconds, record.peak_memory) > 0
+    assert record.cpu_seconds > 0 or (WINDOWS and record.cpu_seconds == 0)  # it ticks every 16 ms
     provenance = record.provenance
     assert (provenance["qbench"], provenance["threads"]) == (qbench.__version__, 1)
     assert (provenance["jobs"], provenance["plugins"]) == (1, {"trouble.py": "local"})
