@@ -1,5 +1,5 @@
 # NOT YET RUN on a hosted service: only actionlint has checked this file. The tests have been run
-# on Linux alone, so expect the other systems to show faults at first.
+# on Linux, and some under wine and qemu, so expect the other systems to show faults at first.
 name: tests
 
 on:
