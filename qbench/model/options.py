@@ -45,6 +45,11 @@ def listed(given: Any) -> list[Any]:
     return list(given) if several else [given]
 
 
+def name_and_settings(text: str) -> list[str]:
+    """The parts of `name:option=value:…`. A colon before a slash is a value's, as in `C:/a`."""
+    return re.split(r":(?![\\/])", text)
+
+
 def integer(given: object, what: str, least: int, most: float = math.inf, also: str = "") -> int:
     """`given`, or the number that it spells, if that is an integer in range."""
     if isinstance(given, str | Integral) and not isinstance(given, bool):

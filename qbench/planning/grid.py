@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from qbench.model.errors import InputError, unknown
-from qbench.model.options import Option, listed
+from qbench.model.options import Option, listed, name_and_settings
 from qbench.model.setup import AXES, AXES_PANEL, Axis, Setup
 
 DEFAULT_OUT = Path("qbench-results")
@@ -245,7 +245,7 @@ def _methods(parts: list[str], is_name: Callable[[str], bool]) -> Iterator[str]:
         else:
             texts.append(part)
     for text in texts:
-        name, *settings = text.split(":")
+        name, *settings = name_and_settings(text)
         split = (setting.partition("=") for setting in settings)
         lists = [[key + sign + value for value in values.split(",")] for key, sign, values in split]
         check_size(math.prod(map(len, lists)))

@@ -21,7 +21,7 @@ import pluggy
 
 from qbench.contracts import hooks
 from qbench.model.errors import InputError, unknown
-from qbench.model.options import listed
+from qbench.model.options import listed, name_and_settings
 from qbench.registry import discovery
 from qbench.registry.classes import GivenClass
 from qbench.registry.discovery import DISTRIBUTION, Plugin, describe, origin
@@ -126,7 +126,7 @@ class Registry:
     def get(self, kind: Kind, text: str | type) -> Method:
         """The method that `name:option=value:…` describes, or that has this class."""
         text = str(getattr(text, "name", text)) if isinstance(text, type) else text
-        name, *settings = (part.strip() for part in text.split(":"))
+        name, *settings = (part.strip() for part in name_and_settings(text))
         if method := self._named(kind, name):
             return method.configured(settings)
         if (kind, name) in self._refused:
@@ -257,7 +257,7 @@ class Registry:
 
     def _format(self, text: str) -> Method:
         """A format, even if it is a built-in that has yet to be placed."""
-        name, *settings = (part.strip() for part in text.split(":"))
+        name, *settings = (part.strip() for part in name_and_settings(text))
         late = {m.name: m for m in self._yielding if m.kind == "format"}
         if self._named("format", name) or name.removeprefix(BUILT_IN) not in late:
             return self.get("format", text)
