@@ -193,10 +193,11 @@ def test_an_edited_file_is_read_again(write):
     assert "best" in names(Registry([write(GOOD.replace('"good"', '"best"'))]))
 
 
-@pytest.mark.skipif(os.name != "posix", reason="calls the C library")
 def test_what_a_plugin_prints_goes_to_standard_error(write):
     """From Python, from a file descriptor and from C; and standard output works afterwards."""
-    noise = "import ctypes, os\nprint('A')\nos.write(1, b'B')\nctypes.CDLL(None).printf(b'C')\n"
+    library = "ucrtbase" if os.name == "nt" else None
+    noise = "import ctypes, os\nprint('A')\nos.write(1, b'B')\n"
+    noise += f"ctypes.CDLL({library!r}).puts(b'C')\n"
     script = "import sys, qbench.registry as r; print(1); r.Registry(sys.argv[1:]); print(2)"
     command = [sys.executable, "-c", script, write(noise + GOOD)]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
