@@ -1,7 +1,6 @@
 """`qbench plugins`: list the methods, start a new one, and check one against its contract."""
 
 import json
-import shlex
 import sys
 from itertools import groupby
 from operator import itemgetter
@@ -12,6 +11,7 @@ import typer
 
 from qbench.cli import options
 from qbench.model.errors import InputError, unknown
+from qbench.model.text import for_shell
 
 if TYPE_CHECKING:
     from qbench.registry import Registry
@@ -60,14 +60,14 @@ def new(
 
     folder = Path(name) if out is None else out.expanduser()
     if kind == "program":
-        file = shlex.quote(str(scaffold.write_program(name, folder, _registry(None, None))))
+        file = for_shell(scaffold.write_program(name, folder, _registry(None, None)))
         print(f"Wrote {folder}. Put your own program in place of {folder / name}. Next:\n")
         print(f"    qbench plugins check --plugin {file}")
         print(f"    qbench grid --plugin {file} --relaxation {name} --time-limit 1")
         return
     (chosen,) = _kinds(kind)
     source = scaffold.write(name, chosen, folder, _registry(None, None))
-    place = shlex.quote(str(folder) if folder.is_absolute() else f"./{folder}")
+    place = for_shell(folder if folder.is_absolute() else f"./{folder}")
     print(f"Wrote {folder}, with the method in {source}. Next:\n")
     print(f"    pip install -e {place}\n    qbench plugins check {name}")
     print(f"    {scaffold.usage(name, chosen, folder)}")

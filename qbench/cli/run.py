@@ -1,7 +1,6 @@
 """`qbench grid`, and how any command runs a plan."""
 
 import json
-import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +11,7 @@ import typer
 from qbench.cli import options
 from qbench.cli.ending import BAD_INPUT, ending, say
 from qbench.model.errors import InputError
-from qbench.model.text import counted
+from qbench.model.text import counted, for_shell
 from qbench.planning.grid import DEFAULT_OUT, OPTIONS, Grid, Settings, split_options
 
 if TYPE_CHECKING:
@@ -116,4 +115,4 @@ def _table(records: list["Record"], view: "View") -> str:
 
 
 def command_line() -> str:
-    return shlex.join(["qbench", *sys.argv[1:]])
+    return for_shell("qbench", *sys.argv[1:])

@@ -1,10 +1,14 @@
 """Small pieces of wording that messages, the console and reports share."""
 
 import math
+import re
+import shlex
+import sys
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 MEGABYTE = 2**20
+_PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 
 
 def printable(text: str) -> str:
@@ -12,6 +16,14 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else " " if c.isspace() else ascii(c)[1:-1] for c in text)
+
+
+def for_shell(*words: object) -> str:
+    """Words of a command, each quoted as this system's shell needs it."""
+    if sys.platform != "win32":
+        return shlex.join(map(str, words))
+    texts = (str(word).replace('"', '""') for word in words)
+    return " ".join(text if _PLAIN_ON_WINDOWS.fullmatch(text) else f'"{text}"' for text in texts)
 
 
 def counted(count: int, noun: str) -> str:

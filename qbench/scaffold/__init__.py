@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 import shutil
 from importlib.metadata import version
 from importlib.resources import files
@@ -12,6 +11,7 @@ from string import Template
 
 from qbench.model.errors import InputError
 from qbench.model.files import write_whole
+from qbench.model.text import for_shell
 from qbench.registry import Registry
 from qbench.registry.discovery import DISTRIBUTION
 from qbench.registry.method import Kind
@@ -73,7 +73,7 @@ def write_program(name: str, folder: Path, registry: Registry) -> Path:
 
 def usage(name: str, kind: Kind, folder: Path) -> str:
     """A command that runs the method of the package in `folder`."""
-    return _USAGE[kind].format(name=name, sample=shlex.quote(str(folder / _sample(name))))
+    return _USAGE[kind].format(name=name, sample=for_shell(folder / _sample(name)))
 
 
 def _sample(name: str) -> str:
