@@ -75,10 +75,11 @@ def unit_rows(rows: Vectors) -> Vectors:
 
 
 @kernel(_nrt=False)
-def climb(function: Function, ascent: Ascent, steps: int) -> int:
-    """Take up to so many steps, and say how many gained."""
+def climb(function: Function, ascent: Ascent, steps: int, is_new: bool) -> int:
+    """Take up to so many steps, and say how many gained. Only a new function is evaluated first."""
     notes = ascent.notes
-    _evaluate(function, ascent)
+    if is_new:
+        _evaluate(function, ascent)
     for done in range(steps):
         slope = _aim(function, ascent)
         if not slope > 0:

@@ -145,7 +145,7 @@ class Augmented:
         _weigh(function, self.scales, softness * PENALTY / (1 + self._entries.size) ** 0.25)
         done, leg = 0, 4 + int(LEG_WORK / self.step_work)
         while True:
-            gained = ascent.climb(function, self._ascent, min(leg, steps - done))
+            gained = ascent.climb(function, self._ascent, min(leg, steps - done), not done)
             done += gained
             if gained < leg or done == steps or stop():
                 break

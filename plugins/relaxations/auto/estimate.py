@@ -2,7 +2,8 @@
 
 Suppose that each branching lowers each child's bound by one of the gains g that have been seen. A
 node with a gap G then has about exp(λG) leaves below it, where the mean of exp(−λg) is ½ (after
-Le Bodic and Nemhauser's abstract model of branching).
+Le Bodic and Nemhauser's abstract model of branching), and twice as many nodes. A waiting node has
+its parent's gap, and so half of those.
 """
 
 from collections.abc import Collection
@@ -15,11 +16,10 @@ LARGEST_EXPONENT = 200.0
 
 
 def nodes_left(gaps: Collection[float], gains: Collection[float]) -> float | None:
-    """For open nodes with these gaps; None if too little is known, or branching gains nothing."""
+    """For waiting nodes with these gaps; None if too little is known, or branching gains nothing."""
     seen = np.array([*gains])
     if seen.size < FEWEST_GAINS or np.median(seen) <= 0:
         return None
     rates = np.geomspace(0.1 / seen.max(), 100 / np.median(seen), 400)
     rate = rates[(np.exp(-rates[:, None] * seen).mean(axis=1) > 0.5).sum().clip(max=rates.size - 1)]
-    leaves = np.exp((rate * np.array([*gaps]).clip(0)).clip(max=LARGEST_EXPONENT))
-    return float((2 * leaves - 1).sum())
+    return float(np.exp((rate * np.array([*gaps])).clip(0, LARGEST_EXPONENT)).sum())

@@ -12,6 +12,7 @@ from certifying import certified
 from qbench import engine
 from qbench.registry import Registry
 from qbench_plugins.relaxations.auto import Auto, node, search
+from qbench_plugins.relaxations.auto.estimate import nodes_left
 from qbench_plugins.relaxations.auto.recipe import Parameters
 
 EIGENVALUE = support.ROOT / "docs" / "examples" / "eigenvalue.py"
@@ -252,3 +253,12 @@ def test_a_heuristic_that_takes_all_its_time_in_one_step_does_not_hold_up_the_se
 def test_parameters_check_themselves():
     with pytest.raises(ValueError, match="headway must be above 0"):
         Parameters(headway=0)
+
+
+@pytest.mark.parametrize("gains", [(1, 1), (1, 3), (2, 5)])
+def test_the_estimate_is_near_the_size_of_a_tree_with_steady_gains(gains):
+    def size(gap):
+        return 1 + (sum(size(gap - gain) for gain in gains) if gap > 0 else 0)
+
+    assert nodes_left([14, 14], gains * 4) == pytest.approx(size(14) - 1, rel=0.4)
+    assert nodes_left([14, 14], gains) is None
