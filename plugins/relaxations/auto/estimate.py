@@ -16,7 +16,7 @@ LARGEST_EXPONENT = 200.0
 
 
 def nodes_left(gaps: Collection[float], gains: Collection[float]) -> float | None:
-    """For waiting nodes with these gaps; None if too little is known, or branching gains nothing."""
+    """For waiting nodes with these gaps; None if too little is known, or nothing is gained."""
     seen = np.array([*gains])
     if seen.size < FEWEST_GAINS or np.median(seen) <= 0:
         return None
