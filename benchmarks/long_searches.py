@@ -41,7 +41,7 @@ HARD = {
 #: A hard search is stopped and resumed after so many seconds.
 RUN_SECONDS = 120
 #: The nodes and the seed of a random graph with half of all edges, whose proof takes over a minute.
-NODES, SEED = 120, 1
+NODES, SEED = 160, 1
 KILLS = 10
 #: The simulation assumes that a task costs the search's own machine so many seconds, and that its
 #: messages travel at so many bytes a second.
@@ -136,7 +136,7 @@ def kills() -> None:
         for _ in range(KILLS):
             with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
                 with suppress(psutil.TimeoutExpired):
-                    run.wait(chance.uniform(1, 9))
+                    run.wait(chance.uniform(1, 16))
                     continue
                 for process in (*run.children(recursive=True), run):
                     process.kill()
@@ -147,7 +147,9 @@ def kills() -> None:
     same = record["status"] == "optimal" and record["value"] == record["best_known"]
     row = killed, record["metrics"]["nodes"], record["iterations"], same, verified, _saving(log)
     headers = "Kills", "Nodes", "In the last run", "Optimum", "Verified", "Saving", ""
-    show(headers, [[*row, verdict(same and verified and log["saving"] < 0.05 * log["seconds"])]])
+    resumed = killed == KILLS and record["iterations"] < record["metrics"]["nodes"]
+    cheap = log["saving"] < 0.05 * log["seconds"]
+    show(headers, [[*row, verdict(resumed and same and verified and cheap)]])
 
 
 def speed() -> None:
