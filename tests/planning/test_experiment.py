@@ -1,6 +1,7 @@
 """Experiment files: what they mean, and how their mistakes are named."""
 
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import qbench
 from harness import TROUBLE, stored
 from qbench.planning.experiment import read_experiment
 from qbench.planning.plan import Plan
+from support import ROOT
 
 EXPERIMENT = """\
 # Étude
@@ -117,3 +119,12 @@ def test_a_mistake_is_named_with_its_place(file, old, new, message):
     assert str(raised.value).startswith(str(file))
     assert message in str(raised.value)
     assert "\n" not in str(raised.value)
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("reports/*.toml")), ids=lambda file: file.stem)
+def test_a_committed_experiment_names_suites_that_no_report_s_folder_hides(file):
+    experiment = tomllib.loads(file.read_text(encoding="utf-8"))
+    for table in experiment, *experiment.get("grid", []):
+        words = table.get("instance", [])
+        words = [words] if isinstance(words, str) else words
+        assert not set(words) & {path.name for path in file.parent.iterdir()}
