@@ -23,7 +23,7 @@ PAIR_BYTES = 40
 
 
 def tied(matrix: Floats, pivots: Floats, slack: float) -> Ints | None:
-    """Signed spins, as for `Qubo.merged`; or None if rounding is in the way."""
+    """Signed spins, as for `Qubo.merged`; or None if no two are proven to be tied."""
     order = len(matrix)
     factor, failed = lapack.dpotrf(np.diag(pivots) - matrix, lower=True, overwrite_a=True)
     if failed:
@@ -46,4 +46,4 @@ def tied(matrix: Floats, pivots: Floats, slack: float) -> Ints | None:
             groups[new], negated[new] = groups[i], negated[i] ^ (products[i, new] < 0)
             waiting += new.tolist()
     spins = count - 1 - groups  # the reference's group comes last
-    return np.where(negated, ~spins, spins)
+    return np.where(negated, ~spins, spins) if count < order else None

@@ -56,7 +56,9 @@ def test_every_point_above_the_cutoff_follows_the_ties(style):
         for cutoff in np.nextafter(np.unique(values)[-6:], -np.inf):
             if (ties := state.tied(proven, cutoff)) is not None:
                 assert all(holds(ties, x) for x in points[values > cutoff])
-                tied_among_several += ties[-1] < qubo.n and (values > cutoff).sum() > 1
+                assert ties[-1] < qubo.n
+                tied_among_several += (values > cutoff).sum() > 1
+        assert state.tied(proven, values.min() - 1) is None
     assert tied_among_several or style == "penalised"
 
 
