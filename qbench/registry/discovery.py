@@ -22,6 +22,7 @@ import pluggy
 from qbench.contracts import hooks
 from qbench.model.errors import InputError, unknown
 from qbench.registry.method import FUNCTIONS, MAIN_KINDS, PLUGIN_FAULTS, USES, Kind, Method
+from qbench.registry.options import parameters
 from qbench.registry.programs.description import Description, described
 
 DISTRIBUTION = "qbench-qubo"
@@ -141,7 +142,7 @@ def class_fault(cls: object, kind: Kind) -> str | None:
     if not _is_collection_of(getattr(cls, "libraries", ()), bool):
         return f"{kind} {name} must give its libraries as a tuple of names"
     try:
-        inspect.signature(cls)
+        parameters(cls)
     except (TypeError, ValueError) as error:
         return f"{kind} {name} has a constructor whose options cannot be read: {describe(error)}"
     return None

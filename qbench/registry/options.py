@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import sys
 import types
 import typing
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
-from inspect import Parameter
+from inspect import Parameter, signature
 from itertools import chain
 from keyword import iskeyword
 from pathlib import Path
@@ -88,18 +87,25 @@ def _outside_brackets(pieces: Iterable[str], separator: str) -> Iterator[str]:
         yield held
 
 
+def parameters(cls: type) -> Mapping[str, Parameter]:
+    """Those of the constructor. Where there is none, `signature` is slow to find that out."""
+    names = {name for base in cls.__mro__[:-1] for name in vars(base)}
+    plain = type(cls) is type and names.isdisjoint({"__init__", "__new__", "__signature__"})
+    return {} if plain else signature(cls).parameters
+
+
 def declared(cls: type) -> dict[str, Parameter]:
     """The arguments that the constructor takes by name, each annotated with a real type."""
     return {
         name: parameter.replace(annotation=_type(parameter, cls))
-        for name, parameter in inspect.signature(cls).parameters.items()
+        for name, parameter in parameters(cls).items()
         if parameter.kind in (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
     }
 
 
 def any_other(cls: type, name: str) -> Parameter | None:
     """An option of that name, if the constructor has an annotated `**options` to take it."""
-    for parameter in inspect.signature(cls).parameters.values():
+    for parameter in parameters(cls).values():
         if parameter.kind is Parameter.VAR_KEYWORD and name.isidentifier() and not iskeyword(name):
             typed = parameter.annotation not in (Parameter.empty, Any, "Any")
             annotation = _type(parameter, cls)

@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from functools import cache
 
 _STDOUT, _STDERR = 1, 2
 _one_at_a_time = threading.RLock()
@@ -32,4 +33,9 @@ def flush() -> None:
     """Write out what Python and compiled code have buffered."""
     if sys.__stdout__ is not None and not sys.__stdout__.closed:
         sys.__stdout__.flush()
-    ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+    _c_library().fflush(None)
+
+
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
