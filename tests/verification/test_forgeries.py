@@ -4,7 +4,6 @@ import math
 import zipfile
 from collections import Counter
 from dataclasses import replace
-from fractions import Fraction
 from functools import cache
 
 import networkx as nx
@@ -41,8 +40,9 @@ TRIANGLE = qbench.Instance("triangle", support.cut_problem(nx.complete_graph(3),
 @cache
 def optimum(linear, rows, cols, weights):
     points = np.arange(2 ** len(linear))[:, None] >> np.arange(len(linear)) & 1
-    terms = np.hstack([points, points[:, list(rows)] * points[:, list(cols)]]).astype(object)
-    return max(terms @ np.array(list(map(Fraction, linear + weights))))
+    terms = np.hstack([points, points[:, list(rows)] * points[:, list(cols)]])
+    assert all(float(term).is_integer() for term in linear + weights)
+    return max(terms @ np.array(linear + weights, np.int64))
 
 
 def mutated(file, rng):

@@ -5,7 +5,7 @@ import shutil
 from concurrent.futures import Future
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from types import SimpleNamespace
 
 import networkx as nx
@@ -111,9 +111,14 @@ def clique(real):
     return qbench.Instance("clique", support.cut_problem(nx.complete_graph(8), weights))
 
 
-def one_run(instance, file, executor=None, certify=False, **limits):
+@cache
+def search_on_one_tie():
     recipe = "auto:bounds=one-tie:heuristics=none:reducers=none"
-    methods = {"relaxation": Registry.of([OneTie]).get("relaxation", recipe)}
+    return Registry.of([OneTie]).get("relaxation", recipe)
+
+
+def one_run(instance, file, executor=None, certify=False, **limits):
+    methods = {"relaxation": search_on_one_tie()}
     task = replace(support.task_of(instance.qubo, "auto", **limits), methods=methods)
     with closing(Checkpoint(file, instance.digest, certify)) as saved:
         *_, state = engine.run(instance.qubo, replace(task, checkpoint=saved, executor=executor))
@@ -126,7 +131,7 @@ def test_narrowed_nodes_last_through_checkpoints_and_travel(real, executor, narr
     instance = clique(real)
     optimum = max(support.exact_values(instance.qubo))
     for count in range(100):
-        state = one_run(instance, tmp_path / "state", executor, iteration_limit=2)
+        state = one_run(instance, tmp_path / "state", executor, iteration_limit=5)
         assert state.bound >= optimum
         if state.status == "optimal":
             assert count > 1
