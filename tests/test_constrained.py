@@ -5,9 +5,9 @@ import json
 import models
 import pytest
 from file_examples import saved
-from invoking import invoke
 
 import qbench
+from invoking import invoke
 from qbench.cli import app
 from qbench.loading.points import point_of
 

@@ -9,6 +9,7 @@ import pytest
 
 import qbench.testing
 import support
+from invoking import works
 from qbench import engine
 from qbench.model.setup import Setup
 from qbench.registry import Registry
@@ -61,8 +62,8 @@ def test_a_command_of_the_guide_works(arguments, tmp_path):
     runs_cells = arguments[0] != "plugins"
     # A busy machine must not get a cell killed: iterations take the place of the short limits.
     patient = ["--time-limit", 60, "--iteration-limit", 2, "--json"] if runs_cells else []
-    done = support.cli(*arguments, *patient, cwd=tmp_path)
-    assert done.returncode == 0, done.stdout + done.stderr
+    one_worker = ["--jobs", 1] if arguments[0] == "grid" else []
+    done = works(*arguments, *patient, *one_worker, cwd=tmp_path)
     if "docs/examples/announce.py" in arguments:
         assert "direct solved gka1b: 133" in done.stderr
     if "docs/examples/picnic.terms" in arguments:

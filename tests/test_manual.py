@@ -15,6 +15,7 @@ from support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "reports" / "README.md"]
 #: The environment is there already, and this is one of the tests.
 SET_UP = re.compile(r"^python3 -m venv .*? && (?=qbench)|^pytest .*", re.MULTILINE)
+GRID, BRIEF = "qbench grid ", "--iteration-limit 5 "
 
 
 def blocks(page):
@@ -25,8 +26,8 @@ def blocks(page):
         yield language, text, saved and saved[1]
 
 
-def follow(page, folder):
-    """Do what a reader would, and give all that is printed."""
+def follow(page, folder, grids=""):
+    """Do what a reader would, and give all that is printed. Each grid also gets these options."""
     variables = {
         **os.environ,
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
@@ -36,7 +37,7 @@ def follow(page, folder):
         if file:
             (folder / file).write_text(text, encoding="utf-8")
         elif language in shells:
-            command = [*shells[language], SET_UP.sub("", text)]
+            command = [*shells[language], SET_UP.sub("", text).replace(GRID, GRID + grids)]
             done = subprocess.run(
                 command, cwd=folder, env=variables, capture_output=True, text=True
             )
@@ -46,14 +47,14 @@ def follow(page, folder):
 
 
 def test_the_readme(tmp_path):
-    printed = follow("README.md", tmp_path)
+    printed = follow("README.md", tmp_path, BRIEF)
     assert "Proven optimal" in printed
     assert "Verified, with no solver trusted" in printed
     assert (tmp_path / "qbench-results" / "report.md").is_file()
 
 
 def test_the_tutorial(tmp_path):
-    printed = follow("docs/tutorial.md", tmp_path)
+    printed = follow("docs/tutorial.md", tmp_path, BRIEF)
     assert "1 passed, 0 failed" in printed
     assert "petersen" in printed
     assert "Proven optimal: the maximum is 133" in printed

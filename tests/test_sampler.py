@@ -1,5 +1,6 @@
 """`qbench.Sampler` stands wherever a dimod sampler does."""
 
+import os
 import unittest
 
 import dimod
@@ -12,6 +13,9 @@ from harness import TROUBLE
 
 @dimod.testing.load_sampler_bqm_tests(qbench.Sampler)
 class TestConformance(unittest.TestCase):
+    def setUp(self):
+        os.environ.pop("PYTEST_CURRENT_TEST", None)  # as conftest.py does for plain functions
+
     def test_interface(self):
         dimod.testing.assert_sampler_api(qbench.Sampler())
 

@@ -4,10 +4,10 @@ import json
 
 import pytest
 from file_examples import EXAMPLES, TWICE, read, saved
-from invoking import invoke
 
 import qbench
 import support
+from invoking import invoke
 from qbench.cli import app
 
 

@@ -4,10 +4,10 @@ import json
 import tomllib
 
 import pytest
-from invoking import invoke
 
 import qbench
 import support
+from invoking import invoke
 from qbench.cli.plugins import app
 from qbench.registry import Registry
 from qbench.testing import isolation

@@ -8,11 +8,11 @@ from pathlib import Path
 import dimod
 import openpyxl
 import pytest
-from invoking import invoke
 
 import qbench
 import qbench.reports
 from harness import TROUBLE, stored
+from invoking import invoke
 from qbench.cli import app
 from qbench.importing import import_runs
 from qbench.reports.arrangement import Arrangement

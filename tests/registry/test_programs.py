@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import pytest
 
+import invoking
 import qbench
 import support
 from harness import SMALL, alive, wait_until
@@ -170,9 +171,7 @@ def test_a_bad_description_names_its_file_and_fault(program, keys, fault):
 
 def test_the_scaffold_passes_check_and_shares_a_table_with_a_heuristic_and_auto(tmp_path):
     def works(command):
-        done = support.cli(*command.split(), cwd=tmp_path)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+        return invoking.works(*command.split(), cwd=tmp_path).stdout
 
     works("plugins new rival --kind program")
     assert works("plugins check --plugin rival/rival.toml").endswith("1 passed, 0 failed\n")

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from invoking import works
 from support import cli
 
 #: gka1b's figures are far from 0, so that a column out of place would show.
@@ -13,9 +14,7 @@ QUICK = "--iteration-limit", 3, "--jobs", 1
 
 
 def planned(*arguments):
-    done = cli("table1", "--dry-run", "--json", *arguments)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    return json.loads(works("table1", "--dry-run", "--json", *arguments).stdout)
 
 
 def test_the_whole_experiment_is_45_rows_of_7_columns_at_a_minute_a_cell(tmp_path):
@@ -54,19 +53,7 @@ def test_bad_usage_gets_one_line_and_writes_nothing(tmp_path, arguments, cause):
 
 
 def test_a_slice_runs_and_its_report_rebuilds_from_the_store_alone(tmp_path, read):
-    assert (
-        cli(
-            "grid",
-            "--instance",
-            "gka1b,gka1a",
-            "--relaxation",
-            "roof",
-            "--out",
-            "run",
-            cwd=tmp_path,
-        ).returncode
-        == 0
-    )
+    works("grid", "--instance", "gka1b,gka1a", "--relaxation", "roof", "--out", "run", cwd=tmp_path)
     done = cli(*SLICE, *QUICK, "--out", "run", "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     gaps = [f"{record['gap']:z.2f}" for record in json.loads(done.stdout)]
@@ -86,9 +73,7 @@ def test_a_slice_runs_and_its_report_rebuilds_from_the_store_alone(tmp_path, rea
     (tmp_path / "store").mkdir()
     for store in (tmp_path / "run").glob("*.sqlite*"):
         shutil.copy(store, tmp_path / "store")
-    assert (
-        cli("report", "store", "--iteration-limit", 3, "--out", "again", cwd=tmp_path).returncode
-        == 0
-    )
+    again = cli("report", "store", "--iteration-limit", 3, "--out", "again", cwd=tmp_path)
+    assert again.returncode == 0, again.stderr
     for name in "report.md", "report.html", "report.tex", "report.json", "plots/bounds-1.pdf":
         assert (tmp_path / "again" / name).read_bytes() == (tmp_path / "run" / name).read_bytes()

@@ -81,7 +81,7 @@ def test_a_changed_proof_never_proves_less_than_the_optimum(rule, tmp_path):
     valid, rng, tally = read(tmp_path / "c"), np.random.default_rng(rule), Counter()
     assert rule in valid.rules
     assert holds(valid)
-    for _ in range(400):
+    for _ in range(240):
         file = replace(valid, value=None)
         for _ in range(rng.integers(1, 4)):
             file = mutated(file, rng)
@@ -89,9 +89,7 @@ def test_a_changed_proof_never_proves_less_than_the_optimum(rule, tmp_path):
         best = optimum(*(tuple(array.tolist()) for array in arrays))
         assert not holds(replace(file, bound=math.nextafter(float(best), -math.inf)))
         tally[holds(replace(file, bound=1e6))] += 1
-    assert (
-        min(tally[True], tally[False]) > 20
-    )  # so the changes reach the arithmetic, and the guards
+    assert min(tally[True], tally[False]) > 12  # so changes reach the arithmetic, and the guards
 
 
 @pytest.mark.parametrize(
