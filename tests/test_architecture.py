@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -12,12 +13,17 @@ import qbench
 from support import ROOT
 
 SOLVER_LIBRARIES = {"ortools", "pymetis", "numba", "llvmlite"}
+WANTED = ast.Import, ast.ImportFrom, ast.Attribute
 
 
+@cache
 def nodes(folder):
+    """Each import and each use of an attribute, with its file."""
+    found = []
     for path in sorted((ROOT / folder).rglob("*.py")):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            yield path.relative_to(ROOT), node
+        name, tree = path.relative_to(ROOT), ast.parse(path.read_text(encoding="utf-8"))
+        found += [(name, node) for node in ast.walk(tree) if isinstance(node, WANTED)]
+    return found
 
 
 def imports(folder):

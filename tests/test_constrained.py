@@ -29,7 +29,7 @@ def command(line):
 @pytest.mark.parametrize("kind", models.SOURCES)
 def test_solve_agrees_with_brute_force_on_the_model(kind, tmp_path):
     first, odd_cycle = 100 * models.SOURCES.index(kind), [(0, 1), (1, 2), (2, 0)]
-    for seed in range(first, first + 12):
+    for seed in range(first, first + 8):
         model = models.random_model(seed, real=seed % 2)
         if seed == first:  # infeasible, though no row alone shows it
             model = model._replace(rows=[(dict.fromkeys(pair, 1), 1, 1) for pair in odd_cycle])

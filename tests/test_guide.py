@@ -18,6 +18,9 @@ from qbench.registry.method import KINDS
 GUIDE = (support.ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
 EXAMPLES = support.ROOT / "docs" / "examples"
 FILES = sorted(EXAMPLES.glob("*.py"))
+#: tests/released checks the examples that are as they were in a release.
+PINNED = {file.read_bytes() for file in support.ROOT.glob("tests/released/*/examples/*.py")}
+UNPINNED = [file for file in FILES if file.read_bytes() not in PINNED]
 REGISTRY = Registry(FILES)
 QUBO = support.random_qubo(3, 9, density=0.9)
 METHODS = [m for kind in KINDS for m in REGISTRY.methods(kind) if m.version == "local"]
@@ -40,9 +43,13 @@ def test_there_is_an_example_of_each_kind():
     assert all(f"examples/{file.name}" in GUIDE for file in FILES)
 
 
-@pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
-def test_an_example_passes_check(method):
-    qbench.testing.check(method.cls)
+@pytest.mark.parametrize("file", UNPINNED, ids=lambda file: file.name)
+def test_an_example_passes_check(file):
+    registry = Registry([file])
+    methods = [m for kind in KINDS for m in registry.methods(kind) if m.version == "local"]
+    assert methods
+    for method in methods:
+        qbench.testing.check(method.cls)
 
 
 def test_the_guides_code_is_from_the_examples_or_passes_as_a_test():

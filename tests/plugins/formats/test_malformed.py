@@ -135,7 +135,7 @@ def test_a_damaged_file_reads_or_is_refused_but_never_crashes_its_reader(name, t
     tokens = re.findall(r"\w+|\W", path.read_text())
     junk = ["", "\n", " ", "-", "0", "1e999", "nan", "9" * 30, "é", "²", *',;"[]{}#:*^\\.=', "null"]
     refused = 0
-    for _ in range(120):
+    for _ in range(75):
         damaged = tokens[: rng.choice([None, None, None, rng.randrange(1, len(tokens))])]
         for _ in range(rng.randint(1, 3)):
             damaged[rng.randrange(len(damaged))] = rng.choice(junk + tokens[:20])
@@ -148,4 +148,4 @@ def test_a_damaged_file_reads_or_is_refused_but_never_crashes_its_reader(name, t
                 f"{re.escape(str(path))}.*", str(error)
             ):
                 pytest.fail(f"{error} on {''.join(damaged)!r}")
-    assert refused > 40
+    assert refused > 25

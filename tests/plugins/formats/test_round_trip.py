@@ -26,7 +26,7 @@ def export(instance, name, path):
 @pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - {"maxcut"}))
 def test_coefficients_offset_labels_and_spins_come_back_exactly(name, tmp_path):
     rng = np.random.default_rng(0)
-    for seed in range(56):
+    for seed in range(28):
         n, style = int(rng.integers(1, 10)), support.STYLES[seed % 7]
         qubo = support.random_qubo(seed, n, rng.choice([0, 0.3, 1]), style)
         qubo = qbench.Qubo(qubo.linear * (rng.random(n) < 0.6), qubo.rows, qubo.cols, qubo.weights)

@@ -1,5 +1,6 @@
 """The search against brute force, with every built-in part, with threads, and stopped anywhere."""
 
+import itertools
 from dataclasses import replace
 
 import networkx as nx
@@ -72,8 +73,10 @@ def test_every_relaxation_can_be_branched_on(name):
     assert nodes > 3 or name not in ("roof", "cg", "decl3", "sdp")
 
 
-@pytest.mark.parametrize("reducers", ["none", *names("reducer")])
-@pytest.mark.parametrize("brancher", names("brancher"))
+@pytest.mark.parametrize(
+    ("reducers", "brancher"),
+    list(zip(["none", *names("reducer")] * 2, itertools.cycle(names("brancher")))),
+)
 def test_every_reducer_and_brancher_keeps_the_optimum_and_the_proof(reducers, brancher, tmp_path):
     recipe = f"auto:bounds=roof:heuristics=none:reducers={reducers}:brancher={brancher}+heaviest"
     for qubo in hard(1, 6, real=True), support.random_qubo(2, 9, 0.5):

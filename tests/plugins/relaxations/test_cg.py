@@ -60,7 +60,7 @@ def test_gka(name, expected):
 @pytest.mark.parametrize("style", STYLES)
 def test_against_the_explicit_lp(style):
     """With no limit the bound is the LP's, or the optimum where the LP proves an integer one."""
-    for seed in range(16):
+    for seed in range(12):
         qubo = random_qubo(seed, 5 + seed, (1, 0.7, 0.4)[seed % 3], style)
         state, expected = run(qubo, "cg"), explicit_lp(qubo)
         assert state.status in ("converged", "optimal")

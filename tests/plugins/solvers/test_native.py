@@ -133,13 +133,13 @@ def test_a_bound_holds_at_short_limits_and_a_start_is_not_lost(style):
         assert qubo.value(start) <= solution.value <= optimum <= solution.bound
 
 
-@pytest.mark.parametrize("way", WAYS)
-def test_each_way_agrees_with_cpsat_beyond_brute_force(way):
-    for seed in range(3):
-        qubo = balanced(seed, 42, 0.16, copies=10 * seed)
-        reference = CpSat().solve(qubo, math.inf)
-        assert reference.value == reference.bound
-        assert_solved(qubo, strategy.solve(qubo, math.inf, None, WAYS[way][0]), reference.value)
+@pytest.mark.parametrize("seed", range(3))
+def test_each_way_agrees_with_cpsat_beyond_brute_force(seed):
+    qubo = balanced(seed, 42, 0.16, copies=10 * seed)
+    reference = CpSat().solve(qubo, math.inf)
+    assert reference.value == reference.bound
+    for tuning, *_ in WAYS.values():
+        assert_solved(qubo, strategy.solve(qubo, math.inf, None, tuning), reference.value)
 
 
 def test_reductions_alone_solve_a_long_chain_and_many_cycles(calls):
