@@ -6,8 +6,11 @@ Dask runs it again if that worker dies.
 
 from __future__ import annotations
 
+import ctypes
 import math
+import os
 import pickle
+import platform
 import threading
 import time
 import uuid
@@ -21,7 +24,11 @@ from typing import Any
 
 from qbench.execution.cluster import CLOSE_SECONDS, COUNT_SECONDS, connect
 from qbench.execution.job import Job
+from qbench.execution.launch import UNWANTED_VARIABLE
 from qbench.registry.method import Method, Scope
+
+#: Two parameters of glibc's `mallopt`, and the highest threshold that glibc would itself choose.
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, MAPPED_BYTES = -1, -3, 2**25
 
 
 class Remote:
@@ -65,6 +72,7 @@ def piece(run: str, pickled_job: bytes, call: bytes) -> Any:
     """The Dask task."""
     with _LOCK:
         if run not in _SERVED:
+            reuse_freed_memory()
             job = pickle.loads(pickled_job)
             served = job, _methods(job)
             _SERVED.clear()
@@ -77,6 +85,17 @@ def piece(run: str, pickled_job: bytes, call: bytes) -> Any:
         )
         function, arguments = pickle.loads(call)
     return function(*arguments)
+
+
+def reuse_freed_memory() -> None:
+    """Undo the nanny's setting, by which every large array takes fresh pages from the system.
+
+    That costs a search a tenth of its time. The process may now keep some tens of megabytes more.
+    """
+    if UNWANTED_VARIABLE in os.environ and platform.libc_ver()[0] == "glibc":
+        library = ctypes.CDLL(None)
+        library.mallopt(M_MMAP_THRESHOLD, MAPPED_BYTES)
+        library.mallopt(M_TRIM_THRESHOLD, 2 * MAPPED_BYTES)
 
 
 def _methods(job: Job) -> dict[Any, Method]:
